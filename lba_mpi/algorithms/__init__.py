@@ -1,0 +1,1 @@
+"""The Markov updates: HMC, the local bosonic algorithm and its corrections."""

@@ -1,0 +1,1 @@
+"""The polynomial and the solvers, written once for any operator."""

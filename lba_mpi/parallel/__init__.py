@@ -1,0 +1,1 @@
+"""Lanes, random numbers and ranks: what every model stands on, in any dimension."""

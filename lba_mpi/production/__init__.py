@@ -1,0 +1,1 @@
+"""Wires a job to a model and an algorithm, and runs it."""

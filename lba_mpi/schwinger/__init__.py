@@ -1,0 +1,1 @@
+"""The two-flavour Schwinger model with Wilson fermions."""
