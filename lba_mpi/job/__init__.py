@@ -1,0 +1,33 @@
+"""What a job is: its schema, how a file becomes one, and the points of its scan.
+
+Nothing here needs numba or MPI. Bad input raises InputError.
+"""
+
+from lba_mpi.job.algorithms import External, Hmc, Lba, Quenched
+from lba_mpi.job.loading import load_job, make_job
+from lba_mpi.job.measurements import Densities, Measurement, Mesons, Pion, Solved, Spectrum
+from lba_mpi.job.memory import check_memory, memory_per_rank
+from lba_mpi.job.scan import Point, expand
+from lba_mpi.job.schema import ChargeStart, FileStart, Job
+
+__all__ = [
+    "ChargeStart",
+    "Densities",
+    "External",
+    "FileStart",
+    "Hmc",
+    "Job",
+    "Lba",
+    "Measurement",
+    "Mesons",
+    "Pion",
+    "Point",
+    "Quenched",
+    "Solved",
+    "Spectrum",
+    "check_memory",
+    "expand",
+    "load_job",
+    "make_job",
+    "memory_per_rank",
+]

@@ -1,0 +1,97 @@
+"""From a job file, or from a mapping, to a validated job or one message that says what is wrong."""
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from lba_mpi.errors import InputError
+from lba_mpi.job.document import Document, parse_document, read_document
+from lba_mpi.job.scan import validated, with_converted_scan
+from lba_mpi.job.schema import Job
+from lba_mpi.job.section import Refusal
+from lba_mpi.job.settings import find, key_path, with_settings
+from lba_mpi.job.values import shown
+
+
+def load_job(path: str | PathLike[str], overrides: Sequence[str] = ()) -> Job:
+    """Read a job file, with `overrides` such as "algorithm.n=24" applied on top.
+
+    A relative `start.file` counts from the job file's folder; in an override, from the current one.
+    Raises InputError.
+    """
+    document = read_document(Path(path))
+    if document.tree is None:
+        raise InputError(f"{path}: the file is empty; `lba init` writes an example job")
+    locate_measurements(document)
+    settings = {}
+    for override in overrides:
+        source = f"--set {shown(override)}"
+        key, equals, text = override.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"{source}: expected key=value, such as algorithm.n=24")
+        settings[key] = parse_document(text, source, numbered=False).tree
+        at = key_path(key)
+        kept = {p: place for p, place in document.places.items() if p[: len(at)] != at}
+        document.places = {at[:n]: source for n in range(1, len(at) + 1)} | kept
+    start_is_set = any("start" in key.lower().split(".") for key in settings)
+    job = job_of(document, settings, None if start_is_set else Path(path).absolute().parent)
+    for key in job.scan:
+        if key_path(key) in map(key_path, settings):
+            raise InputError(
+                f"--set {key} would have no effect, since {path} scans that key; "
+                f"use --set 'scan.{key}=[…]'"
+            )
+    return job
+
+
+def make_job(mapping: Mapping[str, Any]) -> Job:
+    """Validate nested dicts with the keys of a job file. Raises InputError."""
+    return job_of(Document("job", mapping), {}, None)
+
+
+def job_of(document: Document, settings: Mapping[str, Any], folder: Path | None) -> Job:
+    try:
+        tree = document.tree
+        if isinstance(tree, Mapping):
+            tree = with_settings(tree, settings)
+        job = completed(tree, folder)
+        return with_converted_scan(job, folder) if job.scan or job.points else job
+    except Refusal as refusal:
+        raise document.error(refusal) from None
+
+
+def completed(tree: Any, folder: Path | None) -> Job:
+    """Validate; a required key that every point of the scan sets need not be given twice."""
+    first = first_values(tree)
+    while True:
+        try:
+            return validated(tree, folder)
+        except Refusal as refusal:
+            at = key_path(".".join(map(str, refusal.path)))
+            absent = [k for k in first if key_path(k)[: len(at)] == at and find(tree, k)[1] is None]
+            if not absent:
+                raise
+            tree = with_settings(tree, {key: first.pop(key) for key in absent})
+
+
+def first_values(tree: Any) -> dict[str, Any]:
+    """The first point's values of the keys that all points set, from a tree not yet validated."""
+    scan, points = find(tree, "scan")[1], find(tree, "points")[1]
+    first = {}
+    if points and isinstance(points, list) and all(isinstance(p, Mapping) for p in points):
+        first |= {str(k): v for k, v in points[0].items() if all(k in point for point in points)}
+    if isinstance(scan, Mapping):
+        first |= {str(k): v[0] for k, v in scan.items() if v and isinstance(v, list)}
+    return first
+
+
+def locate_measurements(document: Document) -> None:
+    """Give the entries of a `measure` list their places by name, as the schema refers to them."""
+    entries = find(document.tree, "measure")[1]
+    for path, place in list(document.places.items()):
+        if path[0] == "measure" and len(path) > 1 and isinstance(path[1], int):
+            entry = entries[path[1]]
+            name = (entry.lower(),) if isinstance(entry, str) else path[2:]
+            if name:
+                document.places["measure", *name] = place

@@ -1,0 +1,87 @@
+"""The `measure` section of a job: which observables, how often, and with what options."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError
+
+from lba_mpi.job.section import Refusal, Section, first_refusal, unknown
+from lba_mpi.job.values import AnyCase, Integer, PositiveCount, Tolerance, shown
+
+Noise = Annotated[Literal["z4", "z2", "gaussian"], AnyCase]
+
+
+class Measurement(Section):
+    """An observable of the links alone."""
+
+    every: PositiveCount = 1
+
+
+class Spectrum(Measurement):
+    tolerance: Tolerance = 1e-6
+
+
+class Solved(Measurement):
+    """An observable that inverts the quark matrix."""
+
+    tolerance: Tolerance = 1e-8
+    max_iterations: PositiveCount = 10000
+
+
+class Densities(Solved):
+    noise: Noise = "z4"
+    vectors: Annotated[Integer, Field(ge=1, le=10_000)] = 1
+
+
+class Pion(Solved):
+    source: Annotated[Literal["point", "slice"], AnyCase] = "point"
+    noise: Noise = "z4"
+
+
+class Mesons(Pion):
+    # An unbiased product of two traces needs two independent noise vectors.
+    vectors: Annotated[Integer, Field(ge=2, le=10_000)] = 4
+
+
+MEASUREMENTS: dict[str, type[Measurement]] = {
+    "plaquette": Measurement,
+    "charge": Measurement,
+    "polyakov": Measurement,
+    "spectrum": Spectrum,
+    "condensate": Densities,
+    "densities": Densities,
+    "pion": Pion,
+    "mesons": Mesons,
+    "iterations": Solved,
+}
+DEFAULT_MEASUREMENTS = ("plaquette", "charge")
+
+
+def options_by_name(given: Any) -> dict[str, Any]:
+    """Name → options as typed, from a name, a mapping, or a list of either."""
+    options = {}
+    for entry in given if isinstance(given, list | tuple) else [given]:
+        if not isinstance(entry, str | Mapping):
+            raise Refusal(f"expected names such as [plaquette, pion], found {shown(entry)}")
+        for typed, chosen in ({entry: None} if isinstance(entry, str) else entry).items():
+            name = str(typed).strip().lower()
+            if name not in MEASUREMENTS:
+                raise Refusal(unknown("measurement", typed, MEASUREMENTS), name)
+            if name in options:
+                raise Refusal("listed twice", name)
+            options[name] = {} if chosen is None else chosen
+    return options
+
+
+def measurements(given: Any) -> dict[str, Measurement]:
+    chosen = {}
+    for name, options in options_by_name(given).items():
+        try:
+            chosen[name] = MEASUREMENTS[name].model_validate(options)
+        except ValidationError as failure:
+            refusal = first_refusal(failure)
+            raise Refusal(str(refusal), name, *refusal.path) from None
+    return {name: chosen[name] for name in MEASUREMENTS if name in chosen}
+
+
+Measurements = Annotated[dict[str, SerializeAsAny[Measurement]], BeforeValidator(measurements)]

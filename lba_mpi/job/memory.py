@@ -1,0 +1,57 @@
+"""How much memory a run needs, and whether this machine has it."""
+
+import math
+import os
+import resource
+from contextlib import suppress
+from pathlib import Path
+
+from lba_mpi.errors import InputError
+from lba_mpi.job.algorithms import Lba
+from lba_mpi.job.schema import Job
+
+LIBRARIES = 250_000_000  # Python, numba, MPI and HDF5
+BYTES_PER_SITE = 1500
+BYTES_PER_SITE_AND_BOSON = 100
+BOSON_LANES = 8  # boson fields are stored in whole SIMD vectors
+
+
+def memory_per_rank(job: Job, ranks: int = 1) -> int:
+    """An estimate, in bytes, for one run of `job` on this many ranks."""
+    sites = job.lattice.sites
+    per_site, matrices = BYTES_PER_SITE, 0
+    if isinstance(job.algorithm, Lba):
+        per_site += (
+            BYTES_PER_SITE_AND_BOSON * BOSON_LANES * math.ceil(job.algorithm.n / BOSON_LANES)
+        )
+        matrices = 3 * 16 * (2 * sites) ** 2 if job.algorithm.dense else 0
+    return LIBRARIES + math.ceil(sites / ranks) * per_site + matrices
+
+
+def check_memory(job: Job, ranks: int = 1, ranks_here: int = 1) -> None:
+    """Refuse a run on `ranks` ranks if this machine cannot hold `ranks_here` of them."""
+    each, available = memory_per_rank(job, ranks), machine_memory()
+    address_space, _ = resource.getrlimit(resource.RLIMIT_AS)
+    if address_space != resource.RLIM_INFINITY:
+        available = min(available, address_space * ranks_here)
+    if each * ranks_here > available:
+        raise InputError(
+            f"the {job.lattice.L}x{job.lattice.T} lattice on {ranks} rank(s) needs about "
+            f"{each * ranks_here / 1e9:.3g} GB of memory on this machine, which allows "
+            f"{available / 1e9:.3g} GB; spread it over more nodes, or take a smaller lattice"
+        )
+
+
+def machine_memory() -> int:
+    """Physical memory, or the lowest limit of our control groups, as Slurm and containers set."""
+    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
+    with suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers in ("", "memory"):  # version 2, version 1
+                name = "memory.limit_in_bytes" if controllers else "memory.max"
+                for folder in (Path(group), *Path(group).parents):
+                    with suppress(OSError, ValueError):
+                        limit = Path(f"/sys/fs/cgroup/{controllers}{folder}", name).read_text()
+                        limits.append(int(limit))
+    return min(limits)
