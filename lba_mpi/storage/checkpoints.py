@@ -1,0 +1,49 @@
+"""Checkpoints: each rank's blocks of the chain's state, in one HDF5 file per rank.
+
+The manifest says where each block lies, so a rank of any other process grid opens only the files
+that overlap its own block, and reads only the overlap. Nothing here is collective.
+"""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lba_mpi.storage.blocks import Block, Region, overlap, region
+from lba_mpi.storage.files import DamagedError, publishing_hdf5, reading_hdf5
+from lba_mpi.storage.manifest import File, Placement
+
+
+def write_checkpoint(
+    path: Path, drafts: Path, attributes: Mapping[str, Any], blocks: Mapping[str, Block]
+) -> dict[str, Placement]:
+    with publishing_hdf5(path, drafts, "checkpoint", attributes) as file:
+        for name, block in blocks.items():
+            file[name] = block.data
+            file[name].attrs["offset"] = np.array(block.offset, np.int64)
+            file[name].attrs["global_shape"] = np.array(block.shape, np.int64)
+    return {
+        name: {"offset": [int(i) for i in block.offset], "size": list(block.data.shape)}
+        for name, block in blocks.items()
+    }
+
+
+def read_block(folder: Path, files: Sequence[File], name: str, wanted: Region) -> NDArray[Any]:
+    """The `wanted` region of the global array `name`."""
+    size = tuple(axis.stop - axis.start for axis in wanted)
+    result, missing = None, np.ones(size, bool)
+    for entry in files:
+        placement = entry["blocks"].get(name)
+        shared = placement and overlap(region(placement["offset"], placement["size"]), wanted)
+        if not shared:
+            continue
+        source, target = shared
+        with reading_hdf5(folder / entry["path"], "checkpoint") as file:
+            if result is None:
+                result = np.empty(size, file[name].dtype.newbyteorder("="))
+            result[target], missing[target] = file[name][source], False
+    if result is None or missing.any():
+        raise DamagedError(f"the checkpoint in {folder} lacks all or part of {name!r}")
+    return result

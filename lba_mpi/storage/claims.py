@@ -1,0 +1,163 @@
+"""Claims: one writer per run, without file locks.
+
+A process makes a claim folder, then looks for others; it may write if none of them is alive. Of two
+that come together, at least one sees the other. On its own machine a dead holder is known at once;
+from another, by its heartbeat ceasing.
+
+Safety does not rest on that judgement. A holder drafts every file inside its claim, and whoever
+takes over removes the claim first. So a holder that was only stalled can publish nothing more.
+
+Nothing here is collective.
+"""
+
+import hashlib
+import json
+import os
+import random
+import shutil
+import socket
+import threading
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from lba_mpi.errors import InputError
+from lba_mpi.storage.files import token
+
+PREFIX = "claim."
+HEARTBEAT_SECONDS = 5.0
+SILENCE_SECONDS = 90.0
+"""Longer than NFS caches a folder's attributes by default (60 s)."""
+
+
+class ClaimedError(InputError):
+    """Another process is writing the run."""
+
+
+@dataclass(frozen=True)
+class Holder:
+    """A claim as others see it."""
+
+    path: Path
+    last_beat: float
+
+    def note(self) -> dict[str, Any]:
+        """Who it is and how far it has got, as far as it has told."""
+        try:
+            return json.loads((self.path / "holder.json").read_bytes())
+        except (OSError, ValueError):
+            return {}
+
+    def is_local(self) -> bool:
+        machine = _machine()
+        return machine != "unknown" and self.path.name.startswith(f"{PREFIX}{machine}.")
+
+    def is_alive(self, now: float) -> bool:
+        if self.is_local():
+            process = self.path.name.split(".")[2]
+            return process == _process(process.partition("-")[0])
+        job, restarts = _slurm_job()
+        earlier_job, earlier_restarts = self.note().get("slurm", (None, 0))
+        requeued = job is not None and job == earlier_job and restarts > earlier_restarts
+        return not requeued and now - self.last_beat < SILENCE_SECONDS
+
+
+def holders(folder: Path) -> list[Holder]:
+    found = []
+    for path in folder.glob(f"{PREFIX}*"):
+        with suppress(FileNotFoundError):
+            found.append(Holder(path, path.stat().st_mtime))
+    return found
+
+
+class Claim:
+    """The right to write the run in `folder`, from construction until `release`."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = _acquire(folder)
+        self.progress: dict[str, float] = {}
+        """Published with each heartbeat."""
+        self._released = threading.Event()
+        self._beat()
+        self._heart = threading.Thread(target=self._keep_beating, daemon=True)
+        self._heart.start()
+
+    def is_held(self) -> bool:
+        return self.path.exists()
+
+    def release(self) -> None:
+        self._released.set()
+        self._heart.join()
+        shutil.rmtree(self.path, ignore_errors=True)
+
+    def _keep_beating(self) -> None:
+        while not self._released.wait(HEARTBEAT_SECONDS):
+            self._beat()
+
+    def _beat(self) -> None:
+        note = {"host": socket.gethostname(), "pid": os.getpid(), "slurm": _slurm_job()}
+        with suppress(OSError):  # the next checkpoint meets the same trouble, and reports it
+            os.utime(self.path)
+            draft = self.path / ".holder.json"
+            draft.write_text(json.dumps(note | self.progress))
+            draft.replace(self.path / "holder.json")
+
+
+def _acquire(folder: Path) -> Path:
+    """Waits only while it is unclear whether a holder on another machine is alive."""
+    first_seen: dict[Path, float] = {}
+    while True:
+        own = folder / f"{PREFIX}{_machine()}.{_process(str(os.getpid()))}.{token()}"
+        own.mkdir()
+        now = own.stat().st_mtime  # the file server's clock, which also times the heartbeats
+        others = [holder for holder in holders(folder) if holder.path != own]
+        alive = [holder for holder in others if holder.is_alive(now)]
+        if not alive:
+            for holder in others:
+                _revoke(holder.path)
+            return own
+        own.rmdir()
+        for holder in alive:
+            # A rival that is only trying, as we are, has another name by our next look.
+            beat = first_seen.get(holder.path)
+            if beat is not None and (holder.is_local() or holder.last_beat != beat):
+                note = holder.note()
+                raise ClaimedError(
+                    f"{folder} is being written by process {note.get('pid', '?')} on "
+                    f"{note.get('host', 'some host')}; wait for it to end, or stop it"
+                )
+            first_seen.setdefault(holder.path, holder.last_beat)
+        time.sleep(random.SystemRandom().uniform(0.05, 0.3))
+
+
+def _revoke(claim: Path) -> None:
+    """The rename cuts its holder off at one stroke, even if it is still making drafts."""
+    revoked = claim.with_name(claim.name.removesuffix(".revoked") + ".revoked")
+    with suppress(FileNotFoundError):
+        claim.rename(revoked)
+    shutil.rmtree(revoked, ignore_errors=True)
+
+
+def _machine() -> str:
+    """The same for processes that can see each other in /proc."""
+    try:
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text()
+        view = boot, Path("/proc/self/ns/pid").readlink(), socket.gethostname(), os.getuid()
+    except OSError:
+        return "unknown"
+    return hashlib.sha256(" ".join(map(str, view)).encode()).hexdigest()[:12]
+
+
+def _process(pid: str) -> str:
+    """The number with the time of birth, since numbers are reused; without it for the dead."""
+    try:
+        state, *fields = Path("/proc", pid, "stat").read_bytes().rpartition(b")")[2].split()
+    except (OSError, ValueError):
+        return pid
+    return pid if state in (b"Z", b"X") else f"{pid}-{int(fields[18])}"
+
+
+def _slurm_job() -> tuple[str | None, int]:
+    return os.environ.get("SLURM_JOB_ID"), int(os.environ.get("SLURM_RESTART_COUNT") or 0)

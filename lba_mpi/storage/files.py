@@ -1,0 +1,149 @@
+"""Files that are whole or absent: drafted elsewhere, synced, renamed, and never changed again.
+
+Every file names its format and that format's version. Nothing here is collective, and nothing
+relies on file locks.
+"""
+
+import errno
+import hashlib
+import io
+import json
+import os
+import secrets
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from lba_mpi.errors import InputError
+
+VERSION = 1
+"""Of all formats. A release that raises it must go on reading the lower ones."""
+
+
+class DamagedError(InputError):
+    """A stored file is missing, unreadable, or not what its checksum says."""
+
+
+def token() -> str:
+    """A part of a file name that no other process will choose."""
+    return secrets.token_hex(4)
+
+
+class _Draft(io.FileIO):
+    """Holds back the first error in writing: HDF5 cannot close a file after one, and may crash."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any, /) -> int:
+        rest = whole = memoryview(data).cast("B")
+        while rest and self.error is None:
+            rest = rest[self._guarded(os.write, rest) :]
+        return len(whole)
+
+    def truncate(self, size: int | None = None, /) -> int:
+        size = self.tell() if size is None else size
+        self._guarded(os.ftruncate, size)
+        return size
+
+    def _guarded(self, call: Callable[[int, Any], Any], argument: Any) -> Any:
+        try:
+            return call(self.fileno(), argument)
+        except OSError as error:
+            self.error = self.error or error
+            return 0
+
+
+@contextmanager
+def publishing(path: Path, drafts: Path) -> Iterator[io.FileIO]:
+    """A file in the folder `drafts`, which becomes `path` if the block and all writing succeed."""
+    draft = drafts / f".{path.name}.{token()}"
+    try:
+        with _Draft(draft, "x+") as file:
+            yield file
+            if file.error:
+                raise file.error
+            os.fsync(file.fileno())
+        draft.replace(path)
+        sync_folder(path.parent)
+    except OSError as error:
+        raise OSError(f"cannot write {path}: {error.strerror or error}") from error
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def sync_folder(folder: Path) -> None:
+    """Make the folder's entries survive a power cut, on file systems that know how."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+            raise
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def publishing_hdf5(
+    path: Path, drafts: Path, kind: str, attributes: Mapping[str, Any]
+) -> Iterator[h5py.File]:
+    with publishing(path, drafts) as draft, h5py.File(draft, "w") as file:
+        file.attrs.update({**_label(kind), **attributes})
+        yield file
+
+
+@contextmanager
+def reading_hdf5(path: Path, kind: str) -> Iterator[h5py.File]:
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            _check_label(file.attrs, kind, path)
+            yield file
+    except (OSError, KeyError) as error:
+        raise DamagedError(f"{path} cannot be read: {error}") from error
+
+
+def write_json(path: Path, drafts: Path, kind: str, content: Mapping[str, Any]) -> None:
+    labelled = {**_label(kind), **content}
+    with publishing(path, drafts) as file:
+        file.write(json.dumps({**labelled, "sha256": _json_digest(labelled)}).encode() + b"\n")
+
+
+def read_json(path: Path, kind: str) -> dict[str, Any] | None:
+    """What `write_json` was given; None if there is no such file."""
+    try:
+        content = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except (OSError, ValueError, RecursionError) as error:
+        raise DamagedError(f"{path} cannot be read: {error}") from error
+    if not isinstance(content, dict) or content.pop("sha256", None) != _json_digest(content):
+        raise DamagedError(f"{path} does not match its checksum")
+    _check_label(content, kind, path)
+    return {key: value for key, value in content.items() if key not in _label(kind)}
+
+
+def file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _json_digest(content: Mapping[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()
+
+
+def _label(kind: str) -> dict[str, Any]:
+    return {"format": f"lba_mpi.{kind}", "format_version": VERSION}
+
+
+def _check_label(label: Mapping[str, Any], kind: str, path: Path) -> None:
+    if str(label.get("format")) != _label(kind)["format"]:
+        raise DamagedError(f"{path} is not an lba_mpi {kind} file")
+    if label["format_version"] > VERSION:
+        raise InputError(
+            f"{path} has format version {label['format_version']}, and this release of lba_mpi "
+            f"reads up to {VERSION}: install a newer one"
+        )

@@ -1,0 +1,88 @@
+"""Reading a run as it stood at its last checkpoint, also while it goes on. Needs no MPI."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lba_mpi.errors import InputError
+from lba_mpi.storage.files import DamagedError
+from lba_mpi.storage.manifest import Manifest, newest_manifest, verify
+from lba_mpi.storage.segments import Series, read_series
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    folder: Path
+    job: dict[str, Any]
+    """The resolved job."""
+    replica: int
+    updates_done: int
+    """Thermalization included."""
+    field_digest: str | None
+    """SHA-256 of the last gauge field; None before the first checkpoint."""
+    history: list[dict[str, Any]]
+    """One entry for each start: when, where, with which versions, from which update."""
+    series: Mapping[str, Series]
+    """Each look-up reads the disk, and may raise `DamagedError`. `seconds` is summed over ranks."""
+
+
+def read_run(folder: str | os.PathLike[str]) -> StoredRun:
+    """The run in `folder`. Series are read when they are asked for."""
+    folder = Path(folder)
+    manifest = newest_manifest(folder)
+    if manifest is None:
+        raise InputError(f"{folder} holds no run")
+    return StoredRun(
+        folder,
+        manifest.job,
+        manifest.replica,
+        manifest.updates_done,
+        manifest.field_digest,
+        manifest.history,
+        _StoredSeries(folder, manifest),
+    )
+
+
+class _StoredSeries(Mapping[str, Series]):
+    def __init__(self, folder: Path, manifest: Manifest) -> None:
+        self._folder, self._names, self._stop = folder, manifest.series, manifest.updates_done
+        self._segments = manifest.segments
+        self._verified: set[str] = set()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __getitem__(self, name: str) -> Series:
+        while True:
+            try:
+                return self._read(name)
+            except DamagedError:
+                # The writer may have merged our segments; the new ones hold the same records.
+                newer = newest_manifest(self._folder)
+                if not newer or newer.segments == self._segments or newer.updates_done < self._stop:
+                    raise
+                self._segments = newer.segments
+
+    def _read(self, name: str) -> Series:
+        if name not in self._names:
+            raise KeyError(name)
+        segments = [segment for segment in self._segments if segment["start"] < self._stop]
+        for file in (file for segment in segments for file in segment["files"]):
+            if file["path"] not in self._verified:
+                verify(self._folder, file)
+                self._verified.add(file["path"])
+        series = read_series(self._folder, segments, name)
+        if series is None:
+            raise DamagedError(f"the segments in {self._folder} lack the series {name!r}")
+        rows = np.searchsorted(series.updates, self._stop)
+        return Series(series.updates[:rows], series.values[:rows])
