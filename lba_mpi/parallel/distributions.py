@@ -1,0 +1,103 @@
+"""Uniform, Gaussian and von Mises numbers from a stream."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lba_mpi.errors import SimulationError
+from lba_mpi.parallel.elementary import ONE, fraction, log, phase
+from lba_mpi.parallel.jit import inline, kernel
+from lba_mpi.parallel.random import COMMON, Stream, next_words, words
+from lba_mpi.parallel.simd import (
+    BATCH,
+    Vector,
+    abs2,
+    all_lanes,
+    as_reals,
+    conj,
+    fma,
+    join,
+    load_batch,
+    select,
+    sqrt,
+    store,
+)
+
+GAUSSIAN_BLOCK = 4 * BATCH
+"""`fill_gaussians` makes this many numbers at a time."""
+
+MOST_ATTEMPTS = 200
+"""An attempt at a von Mises number succeeds in at least 65% of cases, unless the force is NaN."""
+
+
+def uniforms(stream: Stream, line: int, count: int) -> NDArray[np.float64]:
+    """Numbers in (0, 1)."""
+    return ((words(stream, line, count) >> 12).astype(np.float64) + 0.5) * 2.0**-52
+
+
+def common_uniform(stream: Stream) -> float:
+    """One number in (0, 1), the same on every rank."""
+    return ((int(words(stream, COMMON, 1)[0]) >> 12) + 0.5) * 2.0**-52
+
+
+@inline
+def _box_muller(bits: Vector) -> Vector:
+    """A complex Gaussian with ⟨|z|²⟩ = 1: its modulus from 40 bits, its phase from the other 24."""
+    flat = as_reals((bits >> 24 << 12) | ONE) - (1 - 2.0**-41)
+    return sqrt(-log(flat)) * phase(fraction(bits << 40) - 0.5)
+
+
+@kernel
+def fill_gaussians(stream: Stream, line: int, out: NDArray[np.float64]) -> None:
+    """Reals with density ∝ exp(−x²), so that any two make a complex Gaussian with ⟨|z|²⟩ = 1."""
+    for j in range(out.size // GAUSSIAN_BLOCK):
+        first, second = next_words(stream, line, j)
+        store(out, 2 * j, _box_muller(first))
+        store(out, 2 * j + 1, _box_muller(second))
+
+
+@kernel
+def _fill_lines(stream: Stream, lines: NDArray[np.int64], out: NDArray[np.float64]) -> None:
+    for j in range(lines.size):
+        fill_gaussians(stream, lines[j], out[j])
+
+
+def gaussians(stream: Stream, lines: Sequence[int], count: int) -> NDArray[np.complex128]:
+    """`count` complex Gaussians with ⟨|z|²⟩ = 1 for each line."""
+    out = np.empty((len(lines), 2 * count + -2 * count % GAUSSIAN_BLOCK))
+    _fill_lines(stream, np.array(lines), out)
+    return out.view(np.complex128)[:, :count]
+
+
+@kernel
+def von_mises(stream: Stream, line: int, parts: NDArray[np.float64], count: int) -> None:
+    """Replace forces F by phases U with density ∝ exp Re(F U), exactly.
+
+    `parts` holds a row of real and a row of imaginary parts, each of whole batches; the batches
+    that cover the first `count` are replaced. This is Best and Fisher's rejection method (Appl.
+    Statist. 28 (1979) 152), with its wrapped Cauchy proposal written as a Möbius map of the circle.
+    """
+    batches = (count + BATCH - 1) // BATCH
+    for j in range(batches):
+        force = join(load_batch(parts[0], j), load_batch(parts[1], j))
+        strength = sqrt(abs2(force))
+        s = 0.5 + sqrt(0.25 + abs2(force))
+        rho = strength / (s + sqrt(s))
+        drawn, done = force, -strength > 1.0
+        for attempt in range(MOST_ATTEMPTS + 1):
+            if attempt == MOST_ATTEMPTS:
+                raise SimulationError("the force on a link is not finite")
+            first, second = next_words(stream, line, attempt * batches + j)
+            z = phase(fraction(first) - 0.5)
+            denominator = fma(rho, z, 1.0)
+            proposal = (z + rho) * conj(denominator) / abs2(denominator)
+            c = s - strength * proposal.real
+            drawn = select(done, drawn, proposal)
+            done |= log(c / fraction(second)) + 1.0 > c
+            if all_lanes(done):
+                break
+        drawn = select(strength > 1e-100, drawn * conj(force) / strength, drawn)
+        drawn /= sqrt(abs2(drawn))
+        store(parts[0], j, drawn.real)
+        store(parts[1], j, drawn.imag)

@@ -1,0 +1,123 @@
+"""Vectors in memory.
+
+An index counts vectors of the kind loaded or stored, from the start of a contiguous array of any
+shape.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numpy.typing import DTypeLike, NDArray
+
+from lba_mpi.parallel.simd.vectors import BATCH, BITS, Parts, VectorType, unpack
+
+CACHE_LINE = 64
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + CACHE_LINE, np.uint8)
+    return raw[-raw.ctypes.data % CACHE_LINE :][:size].view(dtype).reshape(shape)
+
+
+def to_lanes(values: NDArray[Any]) -> NDArray[Any]:
+    """Complex (…, lane) as real (…, real or imaginary, lane)."""
+    return np.stack([values.real, values.imag], axis=-2)
+
+
+def from_lanes(parts: NDArray[Any]) -> NDArray[Any]:
+    """The inverse of `to_lanes`, bit for bit."""
+    pairs = np.ascontiguousarray(np.swapaxes(parts, -1, -2))
+    return pairs.view(np.result_type(parts, np.complex64))[..., 0]
+
+
+def _register(array: Any) -> VectorType:
+    return VectorType(array.dtype, BITS // array.dtype.bitwidth)
+
+
+def _addresses(context: Any, builder: Any, signature: Any, values: Any, vector: VectorType) -> Any:
+    """Where the parts of the vector at `array, index`, the first two arguments, lie."""
+    if signature.args[0].layout != "C" or signature.args[0].dtype != vector.real.element:
+        raise TypeError(f"{signature.args[0]} cannot hold {vector}")
+    array, index = context.make_array(signature.args[0])(context, builder, values[0]), values[1]
+    parts = 2 if vector.is_complex else 1
+    if context.enable_boundscheck:
+        count = builder.udiv(array.nitems, index.type(parts * vector.lanes))
+        cgutils.do_boundscheck(context, builder, index, count)
+    start = builder.bitcast(array.data, context.get_value_type(vector.real).as_pointer())
+    first = builder.gep(start, [builder.mul(index, index.type(parts))], inbounds=True)
+    return [builder.gep(first, [index.type(part)], inbounds=True) for part in range(parts)]
+
+
+def _load(array: Any, vector: VectorType) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        addresses = _addresses(context, builder, signature, values, vector)
+        return Parts(*(builder.load(address, align=4) for address in addresses)).pack(builder)
+
+    return vector(array, types.intp), emit
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """A complex vector."""
+    return _load(array, _register(array).complex)
+
+
+@intrinsic
+def load_real(_: Any, array: Any, index: Any) -> Any:
+    """A real vector."""
+    return _load(array, _register(array))
+
+
+@intrinsic
+def load_batch(_: Any, array: Any, index: Any) -> Any:
+    """A batch of reals or of words."""
+    return _load(array, VectorType(array.dtype, BATCH))
+
+
+@intrinsic
+def item(_: Any, array: Any, index: Any) -> Any:
+    """The scalar array.flat[index], without the cost of allowing for a negative index."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        memory = context.make_array(array)(context, builder, values[0])
+        if context.enable_boundscheck:
+            cgutils.do_boundscheck(context, builder, values[1], memory.nitems)
+        return builder.load(builder.gep(memory.data, [values[1]], inbounds=True))
+
+    return (array.dtype(array, types.intp), emit) if array.layout == "C" else None
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        addresses = _addresses(context, builder, signature, values, vector)
+        parts = unpack(context, builder, values[2], vector, vector)
+        for address, part in zip(addresses, parts, strict=False):
+            builder.store(part, address, align=4)
+
+    return types.void(array, types.intp, vector), emit
+
+
+@intrinsic
+def vectors_in(_: Any, array: Any) -> Any:
+    """How many complex vectors the array holds."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        reals = context.make_array(array)(context, builder, values[0]).nitems
+        return builder.udiv(reals, reals.type(2 * _register(array).lanes))
+
+    return types.intp(array), emit
+
+
+@intrinsic
+def zero(_: Any, array: Any) -> Any:
+    """The complex vector 0, in the array's precision."""
+    vector = _register(array).complex
+    return vector(array), lambda context, *_: ir.Constant(context.get_value_type(vector), None)

@@ -1,0 +1,45 @@
+"""What compiled code needs of the machine besides vectors: C calls and raw copies."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+
+@intrinsic
+def call_c(_: Any, address: Any, arguments: Any) -> Any:
+    """Call the C function `int f(...)` at this address with a tuple of integers and pointers.
+
+    Each argument travels as 64 bits, which suits an `int` parameter too while it goes in a
+    register or an 8-byte stack slot: on x86-64 always, on ARM64 for up to eight arguments.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        given = zip(cgutils.unpack_tuple(builder, values[1]), arguments, strict=True)
+        words = [context.cast(builder, value, kind, types.int64) for value, kind in given]
+        prototype = ir.FunctionType(ir.IntType(32), [ir.IntType(64)] * len(words))
+        return builder.call(builder.inttoptr(values[0], prototype.as_pointer()), words)
+
+    return types.int32(types.intp, arguments), emit
+
+
+@intrinsic
+def address_of(_: Any, array: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        return builder.ptrtoint(data, cgutils.intp_t)
+
+    return types.intp(array), emit
+
+
+@intrinsic
+def copy_bytes(_: Any, target: Any, source: Any, count: Any) -> Any:
+    """memcpy between two addresses."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        target, source = (builder.inttoptr(value, cgutils.voidptr_t) for value in values[:2])
+        cgutils.raw_memcpy(builder, target, source, values[2], 1)
+
+    return types.void(types.intp, types.intp, types.intp), emit
