@@ -55,3 +55,9 @@ class Polynomial:
         for a, b, c in self.recursion():
             earlier, rest = rest, (a * s + b) * rest + c * earlier
         return rest
+
+    def log_correction(self, eigenvalues: ArrayLike) -> float:
+        """ln det(1 − R) from eigenvalues of Q²; as ln s P(s), which is precise near s = 0 too."""
+        s = np.asarray(eigenvalues, dtype=float)
+        factors = np.log(np.abs(s[:, None] - self.roots)).sum(axis=1)
+        return float((np.log(s) + self.log_norm + factors).sum())

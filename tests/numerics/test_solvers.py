@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from lba_mpi.errors import SimulationError
+from lba_mpi.numerics.cg import ConjugateGradient
+from lba_mpi.numerics.chebyshev import MatrixPolynomial
+from lba_mpi.numerics.gegenbauer import Gegenbauer
+from lba_mpi.numerics.lanczos import spectrum_ends
+from lba_mpi.numerics.low_modes import lowest_modes
+from lba_mpi.numerics.polynomial import Polynomial
+from lba_mpi.numerics.space import square
+from tests import dense
+from tests.models import Model, on_any_ranks
+
+LINKS, B = dense.fixed_field(), dense.random_complex(64)
+Q = dense.q_matrix(LINKS, 0.24)
+FREE = np.ones((8, 8, 2), complex)
+
+
+@on_any_ranks
+def test_cg_solves_and_its_form_rises_to_the_true_one(comm):
+    model, exact = Model(LINKS, comm), np.linalg.solve(Q @ Q, B)
+    solver = ConjugateGradient(model.space, 1e-12, 1000)
+    forms = [step.form for step in solver.steps(square(model.q), model.spinor(B))]
+    assert_allclose(model.vector(solver.x), exact, rtol=1e-9)
+    assert np.all(np.diff(forms) >= 0)
+    assert forms[-1] == pytest.approx((B.conj() @ exact).real, rel=1e-12)
+
+    in_one_go = solver.solve(square(model.q), model.spinor(B))
+    assert (in_one_go.iterations, in_one_go.form) == (len(forms) - 1, forms[-1])
+    guessed = solver.solve(square(model.q), model.spinor(B), model.spinor(exact + 1e-9 * B))
+    assert guessed.iterations < in_one_go.iterations / 2
+    assert_allclose(model.vector(solver.x), exact, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("b", "message"), [(B, "did not converge in 3 "), (B * np.nan, "not finite")]
+)
+def test_solvers_raise_when_they_fail(b, message):
+    model = Model(LINKS)
+    a = MatrixPolynomial(model.space, Polynomial(2, 0.1)).one_minus_rest(model.q)
+    for solver in ConjugateGradient(model.space, 1e-9, 3), Gegenbauer(model.space, 0.1, 2, 1e-9, 3):
+        with pytest.raises(SimulationError, match=message):
+            solver.solve(a, model.spinor(b))
+
+
+@on_any_ranks
+@pytest.mark.parametrize(
+    ("n", "epsilon", "low", "high"),
+    [(12, 0.04, 0.1, 1.1), (12, 0.04, 0.9, 1.1), (0, 0.5, 0.9, 1.4), (2, 0.1, 0.01, 0.7)],
+    ids=["inside", "below", "200 times below", "above"],
+)
+def test_gegenbauer_gives_the_inverse_square_root(comm, n, epsilon, low, high):
+    model = Model(LINKS, comm)
+    a = MatrixPolynomial(model.space, Polynomial(n, epsilon)).one_minus_rest(model.q)
+    exact = dense.function_of_square(Q, lambda s: dense.one_minus_rest(s, n, epsilon) ** -0.5) @ B
+    solver = Gegenbauer(model.space, low, high, 1e-10, 10_000)
+    for _ in range(20):  # each solve has the interval that the one before left
+        solver.solve(a, model.spinor(B))
+        assert np.linalg.norm(model.vector(solver.x) - exact) < 1e-9 * np.linalg.norm(exact)
+    lowest = dense.one_minus_rest(0.003489605369, n, epsilon)
+    assert 0.6 * lowest < solver.interval[0] < 1.5 * lowest
+
+
+@on_any_ranks
+@pytest.mark.parametrize("links", [LINKS, FREE, dense.random_links(8, 12, spread=0.8)])
+def test_spectrum_ends_and_lowest_modes(comm, links):
+    model = Model(links, comm)
+    exact = np.sort(np.linalg.eigvalsh(dense.q_matrix(links, 0.24)) ** 2)
+    starts = [model.spinor(v) for v in dense.random_complex((16, links.size))]
+    assert_allclose(spectrum_ends(square(model.q), starts[0], 1e-8), exact[[0, -1]], rtol=1e-8)
+    lowest, _ = lowest_modes(model.q, model.quarks.highest, starts, 8, 1e-10)
+    assert_allclose(lowest, exact[:8], rtol=1e-8)
