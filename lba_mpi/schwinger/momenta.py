@@ -1,0 +1,98 @@
+"""The momenta π conjugate to the angles of the links, and the forces on them.
+
+    H = ½ Σ π² + S,    dU/dτ = iπU,    dπ/dτ = −∂S/∂θ
+
+Every method is collective.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lba_mpi.numerics.space import Field
+from lba_mpi.parallel.distributions import gaussians
+from lba_mpi.parallel.jit import inline, kernel
+from lba_mpi.parallel.random import Stream
+from lba_mpi.parallel.simd import conj
+from lba_mpi.schwinger.gauge import Gauge, neighbours, staples
+from lba_mpi.schwinger.lattice import SPACE, TIME, Pairs
+from lba_mpi.schwinger.wilson import Wilson
+
+Reals = NDArray[np.float64]
+
+
+@kernel
+def _sum_squares(pi: Reals, sums: Reals) -> None:
+    for t in range(len(pi)):
+        total = 0.0
+        for x in range(pi.shape[1]):
+            total += pi[t, x, TIME] ** 2 + pi[t, x, SPACE] ** 2
+        sums[t] = total
+
+
+@kernel
+def _move(u: Pairs, pi: Reals, step: float) -> None:
+    for t in range(len(pi)):
+        for x in range(pi.shape[1]):
+            for mu in range(2):
+                angle = step * pi[t, x, mu]
+                link = u[t, x, mu] * complex(math.cos(angle), math.sin(angle))
+                u[t, x, mu] = link * (1.5 - 0.5 * (link.real**2 + link.imag**2))  # keeps |U| = 1
+
+
+@kernel
+def _kick_plaquettes(pi: Reals, u: Pairs, step: float) -> None:
+    for t in range(1, len(u) - 1):
+        for x in range(u.shape[1]):
+            for mu in range(2):
+                pi[t - 1, x, mu] -= step * (staples(u, t, x, mu) * u[t, x, mu]).imag
+
+
+@inline
+def _project(psi: Pairs, t: int, x: int) -> tuple[complex, complex]:
+    return psi[t, x, 0] + psi[t, x, 1], psi[t, x, 0] - psi[t, x, 1]
+
+
+@kernel
+def _kick_hops(pi: Reals, hops: Pairs, y: Pairs, omega: Pairs, step: float) -> None:
+    """π += step ∂/∂θ Re(y†Hω)."""
+    for t in range(1, len(hops) - 1):
+        for x in range(hops.shape[1]):
+            _, right = neighbours(x, hops.shape[1])
+            along = conj(y[t + 1, x, 0]) * omega[t, x, 0] + y[t, x, 1] * conj(omega[t + 1, x, 1])
+            pi[t - 1, x, TIME] -= step * (along * hops[t, x, TIME]).imag
+            along = conj(_project(y, t, right)[0]) * _project(omega, t, x)[0]
+            along += _project(y, t, x)[1] * conj(_project(omega, t, right)[1])
+            pi[t - 1, x, SPACE] -= step * (along * hops[t, x, SPACE]).imag
+
+
+class Momenta:
+    def __init__(self, gauge: Gauge) -> None:
+        self.gauge, self.lattice, self.grid = gauge, gauge.lattice, gauge.lattice.grid
+        self.values = np.zeros(gauge.own.shape)
+
+    def draw(self, stream: Stream) -> None:
+        pairs = gaussians(stream, self.lattice.times, self.lattice.L)
+        self.values[...] = math.sqrt(2) * np.stack([pairs.real, pairs.imag], axis=-1)
+
+    def energy(self) -> float:
+        sums = np.empty(self.lattice.slices)
+        _sum_squares(self.values, sums)
+        return self.lattice.total(sums) / 2
+
+    def move_links(self, step: float) -> None:
+        _move(self.gauge.own, self.values, step)
+        self.gauge.halo.fill(self.gauge.links)
+
+    def kick_by_gauge(self, step: float) -> None:
+        """Follow the force of the plaquette action."""
+        _kick_plaquettes(self.values, self.gauge.links, step * self.gauge.beta)
+
+    def kick_by_quarks(self, step: float, q: Wilson, xi: Field, omega: Field) -> None:
+        """Follow the force of an action that varies as δS = −2 Re ξ† δQ ω."""
+        for spinor in xi, omega:
+            q.halo.fill(spinor)
+        hops, y, values = (self.lattice.values(lanes) for lanes in (q.hops, xi, omega))
+        y = y[..., ::-1] * (1j, -1j)  # γ⁵ξ
+        _kick_hops(self.values, hops, np.ascontiguousarray(y), values, -2 * q.c0 * step)

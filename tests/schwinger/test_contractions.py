@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from lba_mpi.numerics.cg import ConjugateGradient
+from lba_mpi.parallel.random import Generator
+from lba_mpi.schwinger import contractions
+from lba_mpi.schwinger.propagator import NOISES, Propagator, slice_source
+from tests import dense
+from tests.models import Model, on_any_ranks
+
+# From dense matrices on the fixed field: Γ = 1, γ⁵, γ⁰, γ¹ by Δt = 0, 1, 2.
+CONNECTED = [
+    [1.7928948729, -0.0012797451, 0.1062328636],
+    [2.6554789715, 0.6631671538, 0.3327251106],
+    [2.4546215815, -0.0128186530, -0.0128328604],
+    [1.6028605847, 0.2275979397, 0.1005518564],
+]
+DISCONNECTED = [
+    [14.4784603616, 14.4331861748, 14.3662031398],
+    [0.1692514574, 0.1421909545, 0.0829048447],
+    [-0.0004029242, -0.0003994770, -0.0003949795],
+    [-0.0701417423, -0.0351091279, -0.0014989734],
+]
+DENSITIES = [-0.947570795687, -0.073195093585]
+
+
+def propagator_of(model):
+    return Propagator(model.lattice, model.q, ConjugateGradient(model.space, 1e-13, 1000))
+
+
+@on_any_ranks
+def test_all_point_sources_give_the_reference_values(comm):
+    model = Model(dense.fixed_field(), comm)
+    propagator = propagator_of(model)
+    points = [model.part(point) for point in np.eye(32, dtype=complex).reshape(32, 8, 4)]
+    connected = [contractions.connected(propagator, j // 4, p) for j, p in enumerate(points)]
+    loops = np.array([sum(contractions.loops(propagator, point) for point in points)] * 2)
+
+    assert_allclose(np.mean(connected, axis=0)[:, :3], CONNECTED, rtol=0, atol=1e-10)
+    assert_allclose(
+        contractions.disconnected(model.lattice, loops)[:, :3], DISCONNECTED, rtol=0, atol=1e-10
+    )
+    assert_allclose(contractions.densities(model.lattice, loops)[:2], DENSITIES, rtol=0, atol=1e-10)
+
+
+def pulls(samples, exact):
+    return abs(np.mean(samples, axis=0) - exact) / np.std(samples, axis=0) * len(samples) ** 0.5
+
+
+@pytest.mark.parametrize("noise", [None, *NOISES])
+def test_random_sources_converge_to_the_connected_parts(noise):
+    model, generator = Model(dense.fixed_field()), Generator(1)
+    propagator = propagator_of(model)
+    sources = (slice_source(model.lattice, generator.stream("a", j), noise) for j in range(800))
+    samples = [contractions.connected(propagator, *source)[:, :3] for source in sources]
+    assert pulls(samples, CONNECTED).max() < 4
+
+
+@pytest.mark.parametrize("noise", NOISES)
+def test_noise_converges_to_the_loops(noise):
+    model, generator = Model(dense.fixed_field()), Generator(2)
+    lattice, propagator = model.lattice, propagator_of(model)
+    vectors = (NOISES[noise](lattice, generator.stream("a", j)) for j in range(1200))
+    pairs = np.reshape([contractions.loops(propagator, v) for v in vectors], (600, 2, 4, 8))
+
+    assert pulls([contractions.densities(lattice, p)[:2].real for p in pairs], DENSITIES).max() < 4
+    assert (
+        pulls([contractions.disconnected(lattice, p)[:, :3] for p in pairs], DISCONNECTED).max() < 4
+    )
+    one_vector_twice = [contractions.disconnected(lattice, p[[0, 0]])[:, :3] for p in pairs]
+    assert pulls(one_vector_twice, DISCONNECTED).max() > 8
