@@ -1,0 +1,53 @@
+"""What the run loop asks of an algorithm, and the Metropolis test that several share."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
+
+from lba_mpi.errors import SimulationError
+from lba_mpi.parallel.distributions import common_uniform
+from lba_mpi.parallel.random import Generator
+
+Record = dict[str, float]
+"""What one update reports, the same on every rank: at least `accepted` and `q_ops`."""
+
+
+class Distributed(Protocol):
+    """A field of which each rank owns a block."""
+
+    @property
+    def own(self) -> NDArray[Any]: ...
+
+    def assign(self, own: NDArray[Any]) -> None: ...
+
+
+class Algorithm(ABC):
+    @abstractmethod
+    def update(self, number: int, exact: bool = True) -> Record:
+        """Make update `number` of the chain. Collective.
+
+        Far from equilibrium an exact update may be rejected for ever, so early thermalisation asks
+        for updates that are not `exact`: they skip the test or the weight.
+        """
+
+    def fields(self) -> dict[str, Distributed]:
+        """What a checkpoint must hold besides the links."""
+        return {}
+
+    def numbers(self) -> dict[str, NDArray[Any]]:
+        """The same for small arrays that all ranks hold alike; a resume overwrites them."""
+        return {}
+
+
+def threshold(generator: Generator, update: int) -> float:
+    """ln u of this update's Metropolis test."""
+    return math.log(common_uniform(generator.stream("metropolis", update)))
+
+
+def metropolis(log_ratio: float, generator: Generator, update: int) -> bool:
+    """True with probability min(1, exp(log_ratio))."""
+    if not math.isfinite(log_ratio):
+        raise SimulationError(f"the change of the action in update {update} is {-log_ratio}")
+    return log_ratio >= threshold(generator, update)

@@ -1,0 +1,121 @@
+"""One Markov chain: a model, an algorithm and their random numbers. Every method is collective."""
+
+import math
+import os
+from functools import partial
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
+
+from lba_mpi.algorithms.base import Distributed, Record
+from lba_mpi.errors import InputError
+from lba_mpi.job import Job
+from lba_mpi.job.schema import Lattice
+from lba_mpi.parallel import cache
+from lba_mpi.parallel.random import COMMON, Generator
+from lba_mpi.production.measurements import CHEAP, Series
+from lba_mpi.production.schwinger import Schwinger
+from lba_mpi.storage.blocks import Block
+
+MODELS = {"schwinger": Schwinger}
+
+
+class Chain:
+    def __init__(self, job: Job, comm: MPI.Intracomm, replica: int = 0) -> None:
+        job.check_ranks(comm.size)
+        threadpool_limits(1)  # ranks fill the cores, and threads could change a sum's rounding
+        _load_kernels(job, comm)
+        self.job, self.model = job, MODELS[job.model](job, comm)
+        self.process_grid = self.model.grid.ranks
+
+        # Measurements have their own generator, so that they leave RANLUX's state alone.
+        lines = math.prod(self.model.grid.extents)
+        self.generator = Generator(job.key(replica), job.rng, lines)
+        self.measuring = Generator(job.key(replica) ^ 1, job.rng, lines)
+        self.algorithm = self.model.algorithm(self.generator)
+        self.model.lay_down(self.generator, 0)
+
+    def start_from(self, links: NDArray[np.complex128]) -> None:
+        self.model.gauge.assign(links)
+
+    def update(self, number: int) -> Record:
+        """`number` counts from 0, and includes thermalisation, whose first half is not exact."""
+        return self.algorithm.update(number, exact=number >= self.job.thermalization // 2)
+
+    def measure(self, number: int) -> dict[str, NDArray[np.float64]]:
+        """What is due after that update; intervals count from the end of thermalisation."""
+        done = number + 1 - self.job.thermalization
+        series: Series = {}
+        for name, options in self.job.measure.items():
+            if done % options.every == 0 and (done > 0 or name in CHEAP):
+                streams = partial(self.measuring.stream, name, number)
+                series |= self.model.measurements[name](self.model, options, streams)
+        return {name: np.asarray(values, np.float64) for name, values in series.items()}
+
+    def state(self) -> dict[str, Block]:
+        """This rank's part of all that the chain's future depends on."""
+        grid, blocks = self.model.grid, {}
+        for name, field in self._fields().items():
+            data, split = field.own, len(grid.extents)
+            offset = grid.offset + (0,) * (data.ndim - split)
+            blocks[name] = Block(data, offset, grid.extents + data.shape[split:])
+        for name, data in self._numbers().items():
+            blocks[name] = Block.whole(data)
+        return blocks
+
+    def restore(self, blocks: dict[str, NDArray[Any]]) -> None:
+        for name, field in self._fields().items():
+            field.assign(blocks[name])
+        for name, data in self._numbers().items():
+            data[...] = blocks[name]
+
+    def _fields(self) -> dict[str, Distributed]:
+        own_lines = self.model.grid.lines()[self.model.grid.interior]
+        states = {name: _Rows(states, own_lines) for name, states in self._ranlux().items()}
+        return {"links": self.model.gauge, **self.algorithm.fields(), **states}
+
+    def _numbers(self) -> dict[str, NDArray[Any]]:
+        common = {f"{name}_common": states[COMMON] for name, states in self._ranlux().items()}
+        return self.algorithm.numbers() | common
+
+    def _ranlux(self) -> dict[str, NDArray[np.int64]]:
+        if self.job.rng != "ranlux":
+            return {}
+        return {"ranlux": self.generator.states, "ranlux_measuring": self.measuring.states}
+
+
+def _load_kernels(job: Job, comm: MPI.Intracomm) -> None:
+    """Rehearse an update on a tiny lattice, so that no compiling counts as the chain's time."""
+    folders = comm.allgather((cache.folder().name, os.path.isdir(cache.folder())))  # noqa: PTH112
+    if len({name for name, _ in folders}) > 1:
+        raise InputError("the ranks of one run must have the same CPU type and software")
+    easy = {"n": 2, "epsilon": 0.1, "steps": 3, "length": 0.1, "max_iterations": 10_000}
+    tiny = {"lattice": Lattice(L=4, T=4), "kappa": 0.05, "c_M": 1.0, "beta": 1.0}
+    job = job.model_copy(update=tiny | {"algorithm": job.algorithm.model_copy(update=easy)})
+
+    def rehearse() -> None:
+        MODELS[job.model](job, MPI.COMM_SELF).algorithm(Generator(0)).update(0)
+
+    if not all(exists for _, exists in folders):  # one rank compiles, the others then load
+        if comm.rank == 0:
+            rehearse()
+        comm.Barrier()
+    rehearse()
+    comm.Barrier()
+
+
+class _Rows:
+    """This rank's rows of a table."""
+
+    def __init__(self, table: NDArray[Any], rows: NDArray[np.int64]) -> None:
+        self.table, self.rows = table, rows
+
+    @property
+    def own(self) -> NDArray[Any]:
+        return self.table[self.rows]
+
+    def assign(self, own: NDArray[Any]) -> None:
+        self.table[self.rows] = own

@@ -1,0 +1,114 @@
+"""What each name under `measure` computes: a function of the model, its options and random streams.
+
+Every measurement is collective, and returns its series by name, the same on all ranks.
+"""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lba_mpi import job as keys
+from lba_mpi.numerics.cg import ConjugateGradient
+from lba_mpi.numerics.lanczos import spectrum_ends
+from lba_mpi.numerics.space import square
+from lba_mpi.parallel.random import Stream
+from lba_mpi.schwinger import contractions
+from lba_mpi.schwinger.polyakov import polyakov_loops
+from lba_mpi.schwinger.propagator import NOISES, Propagator, slice_source
+
+if TYPE_CHECKING:
+    from lba_mpi.production.schwinger import Schwinger
+
+Streams = Callable[[int], Stream]
+"""The stream of each draw."""
+
+Series = dict[str, ArrayLike]
+Measure = Callable[[Any, Any, Streams], Series]
+
+CHEAP = ("plaquette", "charge", "polyakov")
+"""These need no quarks, and are measured during thermalisation too."""
+
+
+def _real_and_imaginary(values: NDArray[np.complex128]) -> NDArray[np.float64]:
+    return np.stack([values.real, values.imag], axis=-1)
+
+
+def _solver(model: "Schwinger", options: keys.Solved) -> ConjugateGradient:
+    return ConjugateGradient(model.quarks.space, options.tolerance, options.max_iterations)
+
+
+def _propagator(model: "Schwinger", options: keys.Solved) -> Propagator:
+    return Propagator(model.lattice, model.quarks.operator(model.gauge), _solver(model, options))
+
+
+def _loops(
+    model: "Schwinger", options: keys.Densities | keys.Mesons, streams: Streams
+) -> NDArray[np.complex128]:
+    propagator = _propagator(model, options)
+    noises = (NOISES[options.noise](model.lattice, streams(1 + j)) for j in range(options.vectors))
+    return np.array([contractions.loops(propagator, noise) for noise in noises])
+
+
+def _connected(model: "Schwinger", options: keys.Pion, streams: Streams) -> NDArray[np.float64]:
+    noise = options.noise if options.source == "slice" else None
+    time, source = slice_source(model.lattice, streams(0), noise)
+    return contractions.connected(_propagator(model, options), time, source)
+
+
+def plaquette(model: "Schwinger", options: keys.Measurement, streams: Streams) -> Series:
+    return {"plaquette": model.gauge.plaquette()}
+
+
+def charge(model: "Schwinger", options: keys.Measurement, streams: Streams) -> Series:
+    return {"charge": model.gauge.charge()}
+
+
+def polyakov(model: "Schwinger", options: keys.Measurement, streams: Streams) -> Series:
+    return {"polyakov": _real_and_imaginary(polyakov_loops(model.gauge))}
+
+
+def condensate(model: "Schwinger", options: keys.Densities, streams: Streams) -> Series:
+    every = contractions.densities(model.lattice, _loops(model, options, streams))
+    return {"condensate": every[contractions.SCALAR].real}
+
+
+def densities(model: "Schwinger", options: keys.Densities, streams: Streams) -> Series:
+    every = contractions.densities(model.lattice, _loops(model, options, streams))
+    return {"densities": _real_and_imaginary(every)}
+
+
+def pion(model: "Schwinger", options: keys.Pion, streams: Streams) -> Series:
+    return {"pion": _connected(model, options, streams)[contractions.PSEUDOSCALAR]}
+
+
+def mesons(model: "Schwinger", options: keys.Mesons, streams: Streams) -> Series:
+    loops = _loops(model, options, streams)
+    return {
+        "mesons.connected": _connected(model, options, streams),
+        "mesons.disconnected": contractions.disconnected(model.lattice, loops),
+    }
+
+
+def spectrum(model: "Schwinger", options: keys.Spectrum, streams: Streams) -> Series:
+    q, start = model.quarks.operator(model.gauge), model.quarks.gaussian_spinor(streams(0))
+    return {"spectrum": spectrum_ends(square(q), start, options.tolerance)}
+
+
+def iterations(model: "Schwinger", options: keys.Solved, streams: Streams) -> Series:
+    q, source = model.quarks.operator(model.gauge), model.quarks.gaussian_spinor(streams(0))
+    return {"solver_iterations": _solver(model, options).solve(square(q), source).iterations}
+
+
+SCHWINGER: dict[str, Measure] = {
+    "plaquette": plaquette,
+    "charge": charge,
+    "polyakov": polyakov,
+    "condensate": condensate,
+    "densities": densities,
+    "pion": pion,
+    "mesons": mesons,
+    "spectrum": spectrum,
+    "iterations": iterations,
+}

@@ -1,0 +1,68 @@
+"""Wires a job to the Schwinger model: its start, its algorithm and its measurements."""
+
+from functools import partial
+from typing import Any
+
+from mpi4py import MPI
+
+from lba_mpi import job as keys
+from lba_mpi.algorithms.base import Algorithm
+from lba_mpi.algorithms.corrections import CORRECTIONS
+from lba_mpi.algorithms.hmc import Hmc
+from lba_mpi.algorithms.integrators import Level
+from lba_mpi.algorithms.local_bosonic import LocalBosonic
+from lba_mpi.algorithms.quenched import External, GlobalQuenched, LocalQuenched
+from lba_mpi.algorithms.terms import Plaquettes, Pseudofermion
+from lba_mpi.numerics.cg import ConjugateGradient
+from lba_mpi.parallel.random import Generator
+from lba_mpi.production.measurements import SCHWINGER
+from lba_mpi.schwinger import flux
+from lba_mpi.schwinger.bosons import Bosons
+from lba_mpi.schwinger.gauge import Gauge
+from lba_mpi.schwinger.lattice import Lattice
+from lba_mpi.schwinger.link_sweep import sweep_links
+from lba_mpi.schwinger.momenta import Momenta
+from lba_mpi.schwinger.quarks import Quarks
+
+
+class Schwinger:
+    measurements = SCHWINGER
+
+    def __init__(self, job: keys.Job, comm: MPI.Intracomm) -> None:
+        self.job = job
+        self.lattice = Lattice(comm, job.lattice.L, job.lattice.T)
+        self.grid = self.lattice.grid
+        self.gauge = Gauge(self.lattice, job.beta)
+        self.quarks = Quarks(self.lattice, job.kappa, job.c_M, job.boundary == "antiperiodic")
+
+    def lay_down(self, generator: Generator, number: int) -> None:
+        """The job's start field. A cold one is there already, and a file's is handed in."""
+        match self.job.start:
+            case "hot":
+                flux.hot(self.gauge, generator.stream("start", number))
+            case keys.ChargeStart(charge=charge):
+                flux.homogeneous(self.gauge, charge, generator.stream("start", number))
+
+    def algorithm(self, generator: Generator) -> Algorithm:
+        settings: Any = self.job.algorithm
+        match settings:
+            case keys.Lba():
+                correction = CORRECTIONS[settings.correction](self.quarks, settings, generator)
+                bosons = Bosons(self.gauge, self.quarks, correction.polynomial.roots)
+                return LocalBosonic(bosons, settings.reflections, correction, generator)
+            case keys.Hmc():
+                momenta, space = Momenta(self.gauge), self.lattice.space
+                solver = ConjugateGradient(space, settings.tolerance, settings.max_iterations)
+                quarks = Pseudofermion(momenta, self.quarks, solver, settings.extrapolate)
+                levels = [Level([Plaquettes(momenta), quarks], settings.steps)]
+                return Hmc(
+                    momenta, levels, settings.length, generator, settings.check_reversibility
+                )
+            case keys.Quenched(update="global"):
+                return GlobalQuenched(self.gauge, generator)
+            case keys.Quenched():
+                return LocalQuenched(
+                    partial(sweep_links, self.gauge), settings.reflections, generator
+                )
+            case _:
+                return External(partial(self.lay_down, generator))
