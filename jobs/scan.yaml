@@ -1,8 +1,7 @@
-# Where is the local bosonic algorithm cheapest at 8x20? A grid of 36 points over the polynomial
-# and the number of reflection sweeps; the reduction finds the best one for each observable.
+# A scan for the cheapest polynomial and number of reflection sweeps at 8x20, over 36 points.
 #
-#   mpiexec -n 2 lba scan scan.yaml --out runs/scan && lba reduce runs/scan
-#   lba submit scan.yaml --out runs/scan          # the same as a Slurm array
+#   mpiexec -n 2 lba scan scan.yaml --out runs/scan    # or on a cluster: lba submit ...
+#   lba reduce runs/scan
 model: schwinger
 lattice: {L: 8, T: 20}
 beta: 3.0

@@ -37,8 +37,8 @@ def check_memory(job: Job, ranks: int = 1, ranks_here: int = 1) -> None:
     if each * ranks_here > available:
         raise InputError(
             f"the {job.lattice.L}x{job.lattice.T} lattice on {ranks} rank(s) needs about "
-            f"{each * ranks_here / 1e9:.3g} GB of memory on this machine, which allows "
-            f"{available / 1e9:.3g} GB; spread it over more nodes, or take a smaller lattice"
+            f"{each * ranks_here / 1e9:,.1f} GB of memory on this machine, which allows "
+            f"{available / 1e9:,.1f} GB; spread it over more nodes, or take a smaller lattice"
         )
 
 

@@ -64,7 +64,7 @@ def validated(tree: Any, folder: Path | None = None) -> Job:
 
 
 def without_scan(job: Job) -> dict[str, Any]:
-    return job.model_dump(mode="json", exclude={"scan", "points"})
+    return job.model_dump(mode="json", exclude={"scan", "points"}, exclude_unset=True)
 
 
 def with_converted_scan(job: Job, folder: Path | None) -> Job:

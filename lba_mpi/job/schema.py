@@ -164,6 +164,11 @@ class Job(Section):
                 f"lattice; these numbers of ranks can: {counts}"
             )
 
+    def check_start(self) -> None:
+        """Refuse a missing start file. Not part of validation: a stored job outlives that file."""
+        if isinstance(self.start, FileStart) and not os.access(self.start.file, os.R_OK):
+            raise InputError(f"start.file: {self.start.file} does not exist or cannot be read")
+
     def _settings(self, without: tuple[str, ...], defaults: bool) -> dict[str, Any]:
         data = self.model_dump(mode="json", exclude=set(without), exclude_defaults=not defaults)
         return {k: v for k, v in dotted(data).items() if k.rpartition(".")[2] not in without}

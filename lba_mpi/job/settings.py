@@ -16,13 +16,18 @@ def key_path(key: str) -> tuple[str, ...]:
     return tuple(key.split(".", 1 if key.startswith("scan.") else MOST_PARTS))
 
 
+def spelling(tree: Mapping[str, Any], name: str) -> str:
+    """The key of `tree` that is `name` in any letter case, or else `name`."""
+    return name if name in tree else next((k for k in tree if str(k).lower() == name), name)
+
+
 def find(tree: Any, key: str) -> tuple[str, Any]:
     """A dotted key as `tree` spells it, and its value there (None if it has none)."""
     spelt = []
     for part in key_path(key):
-        names = {str(name).lower(): name for name in tree} if isinstance(tree, Mapping) else {}
-        spelt.append(names.get(part, part))
-        tree = tree[names[part]] if part in names else None
+        tree = tree if isinstance(tree, Mapping) else {}
+        spelt.append(spelling(tree, part))
+        tree = tree.get(spelt[-1])
     return ".".join(spelt), tree
 
 
@@ -55,5 +60,5 @@ def replaced(tree: Any, path: tuple[str, ...], value: Any) -> Any:
     if not isinstance(tree, Mapping):
         # A bare word before `algorithm.steps` is the algorithm's name; before `start.charge`, gone.
         tree = {"name": tree} if str(tree).lower() in ALGORITHMS else {}
-    key = next((key for key in tree if str(key).lower() == path[0]), path[0])
+    key = spelling(tree, path[0])
     return {**tree, key: replaced(tree.get(key), path[1:], value)}

@@ -61,6 +61,8 @@ def decimal(value: Any) -> Decimal:
 
 
 def real(value: Any) -> float:
+    if type(value) is float and 0 < value < math.inf:
+        return value  # the common case in a scan, whose points are made from converted values
     exact = decimal(value)
     number = float(exact)
     if math.isinf(number) or (exact and not number):
@@ -69,6 +71,8 @@ def real(value: Any) -> float:
 
 
 def integer(value: Any) -> int:
+    if type(value) is int and 0 <= value < 2**64:
+        return value
     number = decimal(value)
     if number != number.to_integral_value():
         raise ValueError(f"expected a whole number, found {shown(value)}")

@@ -1,0 +1,97 @@
+import re
+from pathlib import Path
+from typing import get_args
+
+import pytest
+
+from lba_mpi.errors import InputError
+from lba_mpi.job import algorithms, check_memory, measurements, memory_per_rank
+from lba_mpi.job.section import Section
+
+
+def test_keys_never_change(load, clean):
+    """A release that changed them would change every user's chains."""
+    assert [load(clean).key(replica) for replica in (0, 1)] == [
+        6826437197554186351,
+        12895921862332522697,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("override", "same_chain", "resumable"),
+    [
+        ("c_M=1.020", True, True),
+        ("updates=5", True, True),
+        ("walltime=1h", True, True),
+        ("checkpoint.every=7", True, True),
+        ("algorithm.max_iterations=5", True, True),
+        ("measure.pion.max_iterations=5", True, True),
+        ("thermalization=5", True, False),
+        ("measure.pion.every=5", True, False),
+        ("measure.charge=", True, False),
+        ("save_fields=5", True, False),
+        ("seed=2", False, False),
+        ("beta=3.0000001", False, False),
+        ("lattice.T=8", False, False),
+        ("algorithm.reflections=2", False, False),
+        ("start=hot", False, False),
+    ],
+)
+def test_what_a_change_means(load, clean, override, same_chain, resumable):
+    old, new = load(clean), load(clean, override)
+    assert (new.key() == old.key()) == same_chain
+    assert (new.differences(old) == []) == resumable
+    assert (new.identity() == old.identity()) == resumable
+
+
+def test_a_difference_is_named_with_both_values(load, clean):
+    assert load(clean, "kappa=0.25").differences(load(clean)) == ["kappa is 0.25, but was 0.24"]
+
+
+def test_a_chain_does_not_depend_on_the_folder_of_its_start_file(load, clean):
+    here, there, other = (load(clean, f"start.file={f}") for f in ("/a/u.h5", "/b/u.h5", "/a/v.h5"))
+    assert here.key() == there.key() != other.key()
+
+
+def test_kappa_may_be_left_out_only_without_quarks(load, clean):
+    text = clean.replace("kappa: 0.24\n", "")
+    assert load(text, "algorithm=quenched", "measure=charge").kappa == 0
+    for override in ("algorithm=quenched", "measure=charge"):
+        with pytest.raises(InputError, match="kappa: this key is missing"):
+            load(text, override)
+
+
+def test_dense_corrections_are_for_small_lattices(load, clean):
+    assert load(clean, "algorithm.correction=accept-exact", "lattice.T=32").algorithm.dense
+    with pytest.raises(InputError, match="limited to 256 sites, not 272"):
+        load(clean, "algorithm.correction=accept-exact", "lattice.T=34")
+
+
+def test_ranks_must_divide_time(load, clean):
+    load(clean).check_ranks(20)
+    with pytest.raises(InputError, match=r"3 ranks cannot divide .*: 1, 2, 4, 5, 10, 20$"):
+        load(clean).check_ranks(3)
+
+
+def test_a_lattice_beyond_memory_is_refused_unless_spread_out(load, clean):
+    job = load(clean, "lattice={L: 32768, T: 32768}", "algorithm.n=1000")
+    assert memory_per_rank(job, 1) > 1e14
+    with pytest.raises(InputError, match="GB of memory"):
+        check_memory(job)
+    check_memory(load(clean, "lattice={L: 32768, T: 32768}"), ranks=32768)
+
+
+def sections(base=Section):
+    return [found for child in base.__subclasses__() for found in (child, *sections(child))]
+
+
+def test_the_manual_names_every_key_and_every_choice():
+    manual = (Path(__file__).parents[2] / "docs/job-file.md").read_text(encoding="utf-8")
+    named = set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`\n]+)`", manual))))
+    expected = {*algorithms.ALGORITHMS, *measurements.MEASUREMENTS}
+    for section in sections():
+        if section.__module__.startswith("lba_mpi.job"):
+            for key, field in section.model_fields.items():
+                expected |= {key, *(c for c in get_args(field.annotation) if isinstance(c, str))}
+    assert {"epsilon", "montvay", "z2"} < expected
+    assert expected - named == set()
