@@ -1,0 +1,1 @@
+"""The reduction: from stored series to numbers with errors. Needs neither numba nor MPI."""

@@ -1,0 +1,155 @@
+"""The replicas of one point, seen as one ensemble: which rows count, and with what weight."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lba_mpi.analysis.averages import Array, Average, Sampling, average, weights_from
+from lba_mpi.analysis.options import Options
+from lba_mpi.errors import InputError
+from lba_mpi.job import make_job
+from lba_mpi.storage import Series, StoredRun
+
+MOST_BINS = 50_000
+"""Longer runs are binned by a power of ten, which bounds time and memory and changes no value."""
+LARGEST_KEPT_SERIES = 32 << 20
+"""In bytes. A larger one is read again when it is needed again."""
+
+Rows = dict[int, Series]
+"""A series for each replica that has any rows of it."""
+
+
+class Ensemble:
+    def __init__(self, runs: Sequence[StoredRun], options: Options) -> None:
+        self.runs, self.options = runs, options
+        self.job = runs[0].job
+        self.first_update = self.job["thermalization"] + options.discard
+        lengths = [max(0, run.updates_done - self.first_update) for run in runs]
+        self.updates = sum(lengths)
+        self.bin_size = options.bin_size or _automatic_bin_size(lengths)
+        # To pyerrors, equal names mean the same Markov chain, and so does the generator's key.
+        self.name = f"{make_job(self.job).key():016x}"
+        self._kept: dict[str, Rows] = {}
+        if options.sector is not None and "charge" not in self.job["measure"]:
+            raise InputError(f"{runs[0].folder} did not measure the charge, so it has no sectors")
+
+    @property
+    def volume(self) -> int:
+        lattice = self.job["lattice"]
+        return lattice["L"] ** (1 if self.job["model"] == "schwinger" else 3) * lattice["T"]
+
+    def stored(self, name: str) -> Rows:
+        """A whole series, thermalization included."""
+        if name in self._kept:
+            return self._kept[name]
+        rows = {run.replica: run.series[name] for run in self.runs if name in run.series}
+        if sum(series.values.nbytes for series in rows.values()) <= LARGEST_KEPT_SERIES:
+            self._kept[name] = rows
+        return rows
+
+    def rows(self, name: str) -> Rows:
+        """A series without thermalization."""
+        rows = {}
+        for replica, (updates, values) in self.stored(name).items():
+            first = np.searchsorted(updates, self.first_update)
+            if first < len(updates):
+                rows[replica] = Series(updates[first:], values[first:])
+        return rows
+
+    def total(self, name: str) -> float:
+        return float(sum(series.values.sum() for series in self.rows(name).values()))
+
+    @cached_property
+    def log_weights(self) -> Rows:
+        return self.rows("log_weight")
+
+    @cached_property
+    def charges(self) -> Rows:
+        return {
+            replica: Series(updates, np.rint(values))
+            for replica, (updates, values) in self.rows("charge").items()
+        }
+
+    def expectation(
+        self, name: str, of: Callable[[Array], Array] = np.asarray, *, physical: bool = True
+    ) -> Average | None:
+        """⟨of(series)⟩, or None without data.
+
+        A `physical` average is reweighted and projected on the chosen charge sector. The others
+        describe the algorithm, as the acceptance does.
+        """
+        rows = {r: Series(s.updates, of(s.values)) for r, s in self.rows(name).items()}
+        return self.average(rows, physical=physical)
+
+    def average(self, rows: Rows, *, physical: bool) -> Average | None:
+        factors = self._log_factors if physical else []
+        for factor in factors:
+            rows = _where_known(rows, factor)
+        if not rows:
+            return None
+        log_weights = np.zeros(sum(len(series.updates) for series in rows.values()))
+        for factor in factors:
+            log_weights += np.concatenate([_at(factor[r], s.updates) for r, s in rows.items()])
+        if log_weights.max() == -np.inf:
+            return None
+        weights = weights_from(log_weights)
+        interval = min(_interval(series.updates) for series in rows.values())
+        chains, bin_starts, offset = {}, [], 0
+        for replica, series in rows.items():
+            chains[f"{self.name}|r{replica}"], starts = self._bins(series.updates, interval)
+            bin_starts.append(offset + starts)
+            offset += len(series.updates)
+        sampling = Sampling(chains, offset, float(offset**2 / (weights @ weights)), interval)
+        values = [series.values for series in rows.values()]
+        return average(values, weights, np.concatenate(bin_starts), sampling)
+
+    @cached_property
+    def _log_factors(self) -> list[Rows]:
+        """The terms of a field's log weight: det(1 − R), and the projector on the sector."""
+        factors = [self.log_weights] if self.log_weights else []
+        if (sector := self.options.sector) is not None:
+            projector = {
+                replica: Series(updates, np.where(abs(charge) == sector, 0.0, -np.inf))
+                for replica, (updates, charge) in self.charges.items()
+            }
+            factors.append(projector)
+        return factors
+
+    def _bins(self, updates: NDArray[np.int64], interval: int) -> tuple[range, NDArray[np.intp]]:
+        """The first update and the first row of each bin. The last bin may be short."""
+        if self.bin_size <= interval:
+            first, step, starts = int(updates[0]), interval, np.arange(len(updates))
+        else:
+            step = self.bin_size
+            numbers, starts = np.unique((updates - self.first_update) // step, return_index=True)
+            first = self.first_update + int(numbers[0]) * step
+        return range(first, first + len(starts) * step, step), starts
+
+
+def _automatic_bin_size(lengths: Sequence[int]) -> int:
+    size = 1
+    while sum(lengths) > MOST_BINS * size and max(lengths) >= 10_000 * size:
+        size *= 10
+    return size
+
+
+def _interval(updates: NDArray[np.int64]) -> int:
+    """A lone row has no interval, and must not set that of the other replicas."""
+    return int(np.diff(updates).min()) if len(updates) > 1 else np.iinfo(np.int32).max
+
+
+def _where_known(rows: Rows, other: Rows) -> Rows:
+    """The rows at whose updates `other` was recorded too."""
+    kept = {}
+    for replica in sorted(rows.keys() & other.keys()):
+        updates, values = rows[replica]
+        known = np.isin(updates, other[replica].updates)
+        if known.any():
+            kept[replica] = rows[replica] if known.all() else Series(updates[known], values[known])
+    return kept
+
+
+def _at(series: Series, updates: NDArray[np.int64]) -> Array:
+    return series.values[np.searchsorted(series.updates, updates)]

@@ -1,0 +1,82 @@
+"""A point as plain data: one entry of `runs` in the JSON output. It holds no NaN."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from math import hypot, isfinite
+from typing import Any
+
+from lba_mpi.analysis.analytic import expected_values
+from lba_mpi.analysis.diagnostics import approximation, diagnose
+from lba_mpi.analysis.estimates import Estimate
+from lba_mpi.analysis.plateau import Verdict
+from lba_mpi.analysis.point import Point
+
+Entry = dict[str, Any]
+
+COSTS = ("q_ops", "seconds")
+"""The series whose totals measure the effort."""
+
+
+def make_entry(point: Point, name: str, scanned: Mapping[str, Any]) -> Entry:
+    ensemble = point.ensemble
+    totals = {unit: ensemble.total(unit) for unit in COSTS}
+    acceptance = point.estimates.get("acceptance")
+    expected = expected_values(ensemble.job) if ensemble.options.sector is None else {}
+    observables = {key: _observable(result, totals) for key, result in point.estimates.items()}
+    for key in observables.keys() & expected.keys():
+        observables[key]["analytic"] = expected[key]
+    entry = {
+        "name": name,
+        "scanned": dict(scanned),
+        "job": ensemble.job,
+        "replicas": len(ensemble.runs),
+        "updates": ensemble.updates,
+        "acceptance": acceptance.value if acceptance else None,
+        **totals,
+        "field_digest": ensemble.runs[0].field_digest,
+        "exact": approximation(point) is None,
+        "reweighted": bool(ensemble.log_weights),
+        "analysis": asdict(ensemble.options) | {"bin_size": ensemble.bin_size},
+        "observables": observables,
+        "fits": {key: _fit(meson.verdict) for key, meson in point.mesons.items()},
+        "warnings": diagnose(point),
+    }
+    return strict(entry)
+
+
+def _observable(result: Estimate, totals: Mapping[str, float]) -> Entry:
+    """A cost is total × (error / value)²; its error is mostly that of the error."""
+    tau, precision = result.tau_int, result.error_precision
+    fields = {"value": result.value, "error": result.error, "tau_int": tau}
+    fields["tau_int_error"] = 2 * precision * tau if tau else None
+    relative = abs(result.error / result.value) if result.error and result.value else 0.0
+    for unit, total in totals.items():
+        cost = total * relative * relative if relative else None
+        fields[f"cost_{unit}"] = cost
+        fields[f"cost_{unit}_error"] = cost and 2 * cost * hypot(precision, relative)
+    return fields
+
+
+def _fit(verdict: Verdict) -> Entry:
+    fields: Entry = {"status": verdict.status, "constant": verdict.constant}
+    if fit := verdict.fit:
+        fields |= {"range": [fit.first, fit.last], "chi_squared": fit.chi_squared}
+        fields |= {"dof": fit.dof, "p_value": fit.p_value}
+    return fields
+
+
+def strict(data: Any) -> Any:
+    """The same data with None for every number that JSON cannot hold."""
+    if isinstance(data, float):
+        return float(data) if isfinite(data) else None
+    if isinstance(data, Mapping):
+        return {key: strict(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [strict(value) for value in data]
+    return data
+
+
+def headline(entry: Entry) -> Entry:
+    """The observables that summaries show: of correlators, only the pion's at Δt = 3."""
+    items = entry["observables"].items()
+    return {name: fields for name, fields in items if "." not in name or name == "pion.3"}

@@ -1,0 +1,65 @@
+"""Everything that is computed for one point: estimates, fits and costs."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from lba_mpi.analysis.averages import Average
+from lba_mpi.analysis.channels import MASS_RATIOS
+from lba_mpi.analysis.ensemble import Ensemble
+from lba_mpi.analysis.estimates import Estimate, estimate
+from lba_mpi.analysis.mesons import Meson, correlators, fit_meson
+from lba_mpi.analysis.observables import plain_averages
+
+FEWEST_TUNNELLINGS = 20
+
+
+@dataclass
+class Point:
+    ensemble: Ensemble
+    estimates: dict[str, Estimate] = field(default_factory=dict)
+    mesons: dict[str, Meson] = field(default_factory=dict)
+    not_finite: list[str] = field(default_factory=list)
+
+    @property
+    def tunnellings(self) -> int:
+        charges = self.ensemble.charges.values()
+        return sum(int(np.count_nonzero(np.diff(series.values))) for series in charges)
+
+    @property
+    def frozen(self) -> bool:
+        return bool(self.ensemble.charges) and self.tunnellings < FEWEST_TUNNELLINGS
+
+    def add(self, name: str, average: Average | None) -> None:
+        if average is not None and self.is_finite(name, average):
+            self.estimates[name] = estimate(average)
+
+    def is_finite(self, name: str, average: Average) -> bool:
+        # The squares, since the Γ-method will need them.
+        finite = bool(np.isfinite(np.linalg.norm(average.fluctuations)))
+        if not finite:
+            self.not_finite.append(name)
+        return finite
+
+
+@np.errstate(all="ignore")  # what is not finite is left out, with a warning of our own
+def analyse(ensemble: Ensemble) -> Point:
+    point = Point(ensemble)
+    for name, average in plain_averages(ensemble):
+        point.add(name, average)
+    for name, correlator in correlators(ensemble):
+        if point.is_finite(name, correlator):
+            point.mesons[name] = fit_meson(name, correlator, ensemble, point.frozen)
+    masses = {name: meson.mass for name, meson in point.mesons.items()}
+    for name, mass in masses.items():
+        point.add(f"{name}_mass", mass)
+    for name, (light, heavy) in MASS_RATIOS.items():
+        if (numerator := masses.get(light)) and (denominator := masses.get(heavy)):
+            point.add(name, numerator / denominator)
+    for name, meson in point.mesons.items():
+        distances = range(len(meson.correlator.value))
+        for t in distances:
+            point.add(f"{name}.{t}", meson.correlator[t])
+        for t in distances:
+            point.add(f"{name}_effective_mass.{t}", meson.effective_mass(t))
+    return point

@@ -1,0 +1,112 @@
+"""The report: one HTML file that needs nothing else, and each of its figures as a PDF."""
+
+import base64
+import io
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+
+import jinja2
+import matplotlib.style
+import numpy as np
+import yaml
+
+from lba_mpi.analysis.entry import Entry
+from lba_mpi.analysis.figures import Plot, point_plots
+from lba_mpi.analysis.point import Point
+from lba_mpi.analysis.scan import Digest
+from lba_mpi.analysis.scan_figures import scan_plots
+from lba_mpi.analysis.tables import Table, facts, point_tables, scan_tables, settings
+
+LONGEST_LIST = 500
+CREATOR = "lba_mpi reduce"
+STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
+    "savefig.dpi": 150,
+    "svg.hashsalt": CREATOR,
+}
+
+
+@dataclass(frozen=True)
+class Picture:
+    path: str
+    caption: str
+    svg: str
+    """In base 64."""
+    pdf: bytes
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    facts: str
+    tables: list[Table]
+    pictures: list[Picture]
+    warnings: Sequence[str] = ()
+    job: str = ""
+
+
+class Report:
+    def __init__(self, title: str) -> None:
+        self.title = title
+        self.sections: list[Section] = []
+
+    def add_point(self, point: Point, entry: Entry, prefix: str) -> None:
+        section = Section(
+            title=settings(entry["scanned"]) or entry["name"],
+            facts=facts(entry),
+            tables=list(point_tables(entry, channels=entry["fits"])),
+            pictures=_render(point_plots(point), prefix),
+            warnings=entry["warnings"],
+            job=yaml.safe_dump(entry["job"], sort_keys=False, allow_unicode=True),
+        )
+        self.sections.append(section)
+
+    def add_scan(self, scan: Entry, points: Sequence[Digest], entries: Iterable[Entry]) -> None:
+        section = Section(
+            title="Scan over " + (", ".join(scan["keys"]) or "replicas"),
+            facts=f"{len(points)} of {scan['points']} points have results",
+            tables=list(scan_tables(scan, entries, LONGEST_LIST)),
+            pictures=_render(scan_plots(points, scan["keys"]), prefix=""),
+        )
+        self.sections.insert(0, section)
+
+    def files(self) -> dict[str, Iterable[str | bytes]]:
+        """By their paths within `reduced/`."""
+        templates = jinja2.Environment(
+            loader=jinja2.PackageLoader("lba_mpi.analysis", "."),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+        )
+        page = templates.get_template("report.html").render(
+            title=self.title, sections=self.sections, version=version("lba_mpi")
+        )
+        pictures = (picture for section in self.sections for picture in section.pictures)
+        return {**{picture.path: [picture.pdf] for picture in pictures}, "report.html": [page]}
+
+    @staticmethod
+    def is_figure(path: Path) -> bool:
+        """Whether a report made this file, so that a user's own are never removed."""
+        return path.is_file() and f"/Creator ({CREATOR})".encode() in path.read_bytes()
+
+
+def _render(plots: Iterable[Plot], prefix: str) -> list[Picture]:
+    """Figures are made lazily, here, so that they get our style and not the user's."""
+    pictures = []
+    with matplotlib.style.context(["default", STYLE]), np.errstate(all="ignore"):
+        for name, caption, figure in plots:
+            svg, pdf = io.BytesIO(), io.BytesIO()
+            figure.savefig(svg, format="svg", metadata={"Date": None})
+            figure.set_layout_engine("none")  # laying out is half of the work; once is enough
+            figure.savefig(pdf, format="pdf", metadata={"Creator": CREATOR, "CreationDate": None})
+            encoded = base64.b64encode(svg.getvalue()).decode()
+            pictures.append(
+                Picture(f"figures/{prefix}{name}.pdf", caption, encoded, pdf.getvalue())
+            )
+    return pictures

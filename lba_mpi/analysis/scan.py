@@ -1,0 +1,159 @@
+"""What a scan shows as a whole: the cheapest parameters, κ_c, and what is missing.
+
+Only a few numbers of each point are kept, so the memory needed hardly grows with the scan.
+"""
+
+import json
+import sys
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lba_mpi.analysis.averages import Array
+from lba_mpi.analysis.critical import kappa_c_from_masses, kappa_c_from_peak
+from lba_mpi.analysis.diagnostics import SHORTEST_RUN, UNSOUND
+from lba_mpi.analysis.entry import COSTS, Entry, headline, strict
+from lba_mpi.analysis.exports import COST_COLUMNS, NUMBERS, warning_kinds
+from lba_mpi.analysis.observables import is_physical
+
+COLUMNS = (*NUMBERS, *COST_COLUMNS)
+TECHNICAL_KEYS = (
+    *("algorithm", "c_M", "seed", "rng", "start", "thermalization", "updates"),
+    *("measure", "save_fields", "checkpoint", "walltime"),
+)
+"""These change the cost of a result, but not the result."""
+SMALLEST_MASS_TIMES_SIZE = 3.0
+"""Lighter pions feel the box too much to be extrapolated."""
+
+
+@dataclass(frozen=True, slots=True)
+class Digest:
+    """The few numbers of one point that comparisons need."""
+
+    name: str
+    scanned: dict[str, Any]
+    scheme: str
+    exact: bool
+    size: int
+    n_epsilon: tuple[int, float] | None
+    updates: int
+    sound: bool
+    numbers: dict[str, Array]
+    """For each observable, its `COLUMNS`; NaN where there is none."""
+
+    def get(self, observable: str, column: str) -> float:
+        row = self.numbers.get(observable)
+        return np.nan if row is None else float(row[COLUMNS.index(column)])
+
+    def is_reliable(self, observable: str) -> bool:
+        """A chain that hardly moves has small apparent errors, and would look cheapest."""
+        return self.sound and self.updates >= SHORTEST_RUN * self.get(observable, "tau_int")
+
+    @property
+    def physics(self) -> dict[str, Any]:
+        return {k: v for k, v in self.scanned.items() if k.split(".")[0] not in TECHNICAL_KEYS}
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        physics = self.physics
+        return {k: v for k, v in self.scanned.items() if k not in physics and v is not None}
+
+
+def digest(entry: Entry) -> Digest:
+    algorithm = entry["job"]["algorithm"]
+    variant = algorithm.get("correction") or algorithm.get("update")
+    variant = variant or (algorithm.get("extrapolate") and "extrapolated")
+    return Digest(
+        name=entry["name"],
+        scanned=entry["scanned"],
+        scheme=f"{algorithm['name']} {variant}" if variant else algorithm["name"],
+        exact=entry["exact"],
+        size=entry["job"]["lattice"]["L"],
+        n_epsilon=(algorithm["n"], algorithm["epsilon"]) if "epsilon" in algorithm else None,
+        updates=entry["updates"],
+        sound=set(UNSOUND).isdisjoint(warning_kinds(entry)),
+        numbers={
+            sys.intern(name): np.array([fields[column] for column in COLUMNS], float)
+            for name, fields in headline(entry).items()
+        },
+    )
+
+
+def grouped(points: Iterable[Digest], by: Callable[[Digest], Any]) -> list[list[Digest]]:
+    groups: dict[Hashable, list[Digest]] = defaultdict(list)
+    for point in points:
+        groups[json.dumps(by(point))].append(point)
+    return list(groups.values())
+
+
+def competitors(points: Iterable[Digest]) -> list[list[Digest]]:
+    """Groups with the same physics and the same scheme."""
+    return grouped(points, lambda point: (point.physics, point.scheme))
+
+
+def observables_of(points: Iterable[Digest]) -> list[str]:
+    return list(dict.fromkeys(name for point in points for name in point.numbers))
+
+
+def ranked(points: Iterable[Digest], observable: str, unit: str) -> list[Digest]:
+    """The points that have this cost, cheapest first; only the reliable ones, if there are any."""
+    costed = [point for point in points if point.get(observable, f"cost_{unit}") > 0]
+    reliable = [point for point in costed if point.is_reliable(observable)]
+    return sorted(reliable or costed, key=lambda point: point.get(observable, f"cost_{unit}"))
+
+
+def summarise(points: Sequence[Digest]) -> Entry:
+    return strict({"best": list(_best(points)), "kappa_c": list(_critical_kappas(points))})
+
+
+def _best(points: Sequence[Digest]) -> Iterator[Entry]:
+    for group in competitors(points):
+        for observable in filter(is_physical, observables_of(group)):
+            for unit in COSTS:
+                if not (ranking := ranked(group, observable, unit)):
+                    continue
+                columns = (f"cost_{unit}", f"cost_{unit}_error")
+                cost, error = np.array([[p.get(observable, c) for p in ranking] for c in columns])
+                best = ranking[0]
+                yield {
+                    "physics": best.physics,
+                    "scheme": best.scheme,
+                    "exact": best.exact,
+                    "observable": observable,
+                    "unit": unit,
+                    "cost": cost[0],
+                    "cost_error": error[0],
+                    "parameters": best.parameters,
+                    "name": best.name,
+                    "reliable": best.is_reliable(observable),
+                    "candidates": len(ranking),
+                    "ties": int(np.sum(cost[1:] - cost[0] <= np.hypot(error[1:], error[0]))),
+                }
+
+
+def _critical_kappas(points: Sequence[Digest]) -> Iterator[Entry]:
+    def theory(point: Digest) -> Entry:
+        """All exact algorithms with quarks sample one theory, whatever their parameters."""
+        family = point.scheme.split()[0]
+        quarks = "dynamical" if family in ("lba", "hmc") else family
+        physics = {key: value for key, value in point.physics.items() if key != "kappa"}
+        return {"physics": physics, "ensemble": quarks if point.exact else point.scheme}
+
+    def curve(group: Iterable[Digest], name: str) -> Array:
+        rows = [(p.scanned["kappa"], p.get(name, "value"), p.get(name, "error")) for p in group]
+        return np.array([row for row in rows if row[2] > 0]).reshape(-1, 3).T
+
+    for group in grouped((point for point in points if point.scanned.get("kappa")), theory):
+        roomy = (
+            point
+            for point in group
+            if point.get("pion_mass", "value") * point.size >= SMALLEST_MASS_TIMES_SIZE
+        )
+        for result in (
+            *kappa_c_from_masses(*curve(roomy, "pion_mass")),
+            *kappa_c_from_peak(*curve(group, "solver_iterations")),
+        ):
+            yield theory(group[0]) | result
