@@ -23,8 +23,11 @@ FAILED, BAD_INPUT, STOPPED = 1, 2, 75
 COMMANDS = {
     "check": "lba_mpi.cli.check",
     "init": "lba_mpi.cli.init",
+    "inspect": "lba_mpi.cli.inspect",
     "reduce": "lba_mpi.cli.reduce",
     "run": "lba_mpi.cli.run",
+    "scan": "lba_mpi.cli.scan",
+    "status": "lba_mpi.cli.status",
 }
 
 RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")

@@ -14,6 +14,7 @@ import hashlib
 import json
 import os
 import random
+import re
 import shutil
 import socket
 import threading
@@ -27,6 +28,8 @@ from lba_mpi.errors import InputError
 from lba_mpi.storage.files import token
 
 PREFIX = "claim."
+NAME = re.compile(r"claim\.\w+\.[\d-]+\.[0-9a-f]{8}(\.revoked)?")
+"""Machine, process, and a random part."""
 HEARTBEAT_SECONDS = 5.0
 SILENCE_SECONDS = 90.0
 """Longer than NFS caches a folder's attributes by default (60 s)."""
@@ -55,6 +58,8 @@ class Holder:
         return machine != "unknown" and self.path.name.startswith(f"{PREFIX}{machine}.")
 
     def is_alive(self, now: float) -> bool:
+        if self.path.suffix == ".revoked":
+            return False
         if self.is_local():
             process = self.path.name.split(".")[2]
             return process == _process(process.partition("-")[0])
@@ -67,8 +72,9 @@ class Holder:
 def holders(folder: Path) -> list[Holder]:
     found = []
     for path in folder.glob(f"{PREFIX}*"):
-        with suppress(FileNotFoundError):
-            found.append(Holder(path, path.stat().st_mtime))
+        if NAME.fullmatch(path.name):
+            with suppress(FileNotFoundError):
+                found.append(Holder(path, path.stat().st_mtime))
     return found
 
 
@@ -83,9 +89,6 @@ class Claim:
         self._beat()
         self._heart = threading.Thread(target=self._keep_beating, daemon=True)
         self._heart.start()
-
-    def is_held(self) -> bool:
-        return self.path.exists()
 
     def release(self) -> None:
         self._released.set()

@@ -132,7 +132,7 @@ def file_digest(path: Path) -> str:
 
 
 def _json_digest(content: Mapping[str, Any]) -> str:
-    return hashlib.sha256(json.dumps(content).encode()).hexdigest()
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
 def _label(kind: str) -> dict[str, Any]:

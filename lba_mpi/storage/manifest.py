@@ -7,6 +7,7 @@ files, to fall back on. Nothing here is collective.
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
@@ -14,7 +15,7 @@ from lba_mpi.storage.files import DamagedError, file_digest, read_json, write_js
 
 NEWEST, PREVIOUS = "manifest.json", "manifest.previous.json"
 
-log = logging.getLogger(__name__)
+_warn_once = cache(logging.getLogger(__name__).warning)
 
 
 class Placement(TypedDict):
@@ -75,7 +76,7 @@ def manifests(folder: Path) -> Iterator[Manifest]:
             continue
         if content is not None:
             if name == PREVIOUS and not found:
-                log.warning("%s; using the one before", damage or f"{folder / NEWEST} is missing")
+                _warn_once(f"{damage or f'{folder / NEWEST} is missing'}; using the one before")
             found = True
             yield Manifest(**content)
     if damage and not found:

@@ -75,13 +75,16 @@ def read_scan(folder: str | os.PathLike[str]) -> StoredScan | None:
     return StoredScan(folder, index["keys"], points)
 
 
-def find_runs(folder: str | os.PathLike[str]) -> list[Path]:
-    """The folder itself if it is a run's; else the started runs of the scan, or point, it holds."""
+def find_runs(folder: str | os.PathLike[str], required: bool = True) -> list[Path]:
+    """The folder itself if it is a run's; else the started runs of the scan, or point, it holds.
+
+    If `required`, a folder that is none of these is an InputError.
+    """
     folder = Path(folder)
     if holds_run(folder):
         return [folder]
     candidates = [*folder.glob("points/*/replica-*"), *folder.glob("replica-*")]
     runs = [run for run in candidates if holds_run(run)]
-    if not runs and not (folder / INDEX).exists():
+    if required and not runs and not (folder / INDEX).exists():
         raise InputError(f"{folder} {'holds no run' if folder.exists() else 'does not exist'}")
     return sorted(runs, key=lambda run: (run.parent, len(run.name), run.name))

@@ -45,6 +45,8 @@ def read_state(folder: Path, updates_wanted: int | None = None) -> RunState:
     except InputError as error:
         return RunState(folder, "failed", 0, updates_wanted or 0, message=str(error))
     if manifest is None:
+        if failure and not alive:
+            return RunState(folder, "failed", 0, updates_wanted or 0, message=failure["message"])
         return RunState(folder, "running" if alive else "pending", 0, updates_wanted or 0)
     done, wanted = manifest.updates_done, updates_wanted or manifest.updates_wanted
     speeds = (start.get("seconds_per_update") for start in reversed(manifest.history))

@@ -1,6 +1,7 @@
 """Writing a run: a checkpoint and the records up to it become real together, or not at all.
 
-The constructor and all public methods are collective, and raise on all ranks alike.
+The constructor and the public methods are collective unless they say otherwise, and raise on all
+ranks alike.
 """
 
 import json
@@ -72,13 +73,24 @@ class RunWriter:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, _: TracebackType | None) -> None:
-        if self.claim is None:
-            return
         if isinstance(error, Exception) and self._begun:
+            self.record_failure(str(error) or repr(error))
+        if self.claim:
+            self.claim.release()
+
+    def record_failure(self, message: str) -> None:
+        """For `lba status`, until the next start. Not collective: only the first rank acts."""
+        if self.claim:
             with suppress(OSError):  # a full disk must not hide the error that it caused
-                failure = {"message": str(error) or repr(error)}
-                write_json(self.folder / FAILURE, self.drafts, "failure", failure)
-        self.claim.release()
+                write_json(self.folder / FAILURE, self.drafts, "failure", {"message": message})
+
+    def announce(self, updates_done: int, seconds_per_update: float) -> None:
+        """For `lba status`, between checkpoints. Not collective: only the first rank acts."""
+        if self.claim:
+            self.claim.progress = {
+                "updates_done": updates_done,
+                "seconds_per_update": seconds_per_update,
+            }
 
     def recover(self) -> Manifest | None:
         """The newest manifest whose files are all whole; None in a new folder."""
@@ -113,13 +125,13 @@ class RunWriter:
         on_first(self.ranks, publish)
         self._begun = True
 
-    def read_state(self, like: Mapping[str, Block]) -> dict[str, NDArray[Any]]:
-        """This rank's blocks of the last checkpoint."""
+    def read_state(self, manifest: Manifest, like: Mapping[str, Block]) -> dict[str, NDArray[Any]]:
+        """This rank's blocks of the manifest's checkpoint."""
         state = {}
 
         def read() -> None:
             for name, block in like.items():
-                state[name] = read_block(self.folder, self.manifest.checkpoint, name, block.region)
+                state[name] = read_block(self.folder, manifest.checkpoint, name, block.region)
 
         on_each(self.ranks, read)
         return state

@@ -1,0 +1,157 @@
+"""Running a scan: groups of ranks take its unfinished runs one by one, dearest first."""
+
+import math
+import os
+import traceback
+from collections.abc import Callable, Collection
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from lba_mpi.errors import InputError, SimulationError
+from lba_mpi.job import Job, check_memory, memory_per_rank
+from lba_mpi.production.launch import MPI, ranks_on_this_host, world
+from lba_mpi.production.plan import PlannedRun, enter_points, plan_scan, update_cost
+from lba_mpi.production.progress import Progress
+from lba_mpi.production.run import run_chain
+from lba_mpi.production.stopping import Stopper, catching_signals
+from lba_mpi.production.tickets import Tickets
+from lba_mpi.storage import RunState
+from lba_mpi.storage.claims import ClaimedError
+from lba_mpi.storage.ranks import on_each, on_first
+from lba_mpi.storage.writer import RunWriter
+
+
+def run_scan(
+    job: Job,
+    out: str | os.PathLike[str],
+    *,
+    ranks_per_run: int = 1,
+    points: Collection[str] = (),
+    task: tuple[int, int] = (0, 1),
+    comm: MPI.Intracomm | None = None,
+    quiet: bool = False,
+) -> list[RunState]:
+    """Run what is unfinished of the job's points and replicas into the folder `out`.
+
+    `points` keeps only the points of these names, and `task` = (i, n) every n-th run from the i-th.
+    The files of a finished run are checked, and if need be repaired, only when it is named.
+    Collective over `comm` (default: all ranks). Returns how each selected run stands; one that
+    fails is recorded, and the rest go on. Raises InputError before anything is written.
+    """
+    comm, folder = world() if comm is None else comm, Path(out)
+    if ranks_per_run < 1 or comm.size % ranks_per_run:
+        counts = ", ".join(str(k) for k in range(1, comm.size + 1) if comm.size % k == 0)
+        raise InputError(
+            f"{comm.size} rank(s) cannot form groups of {ranks_per_run}; "
+            f"these numbers of ranks per run would do: {counts}"
+        )
+    with catching_signals():
+        stopper = Stopper(folder, job.walltime, comm, ranks_per_run)
+        states, queue = _prepare(job, folder, ranks_per_run, points, task, comm)
+        Progress(str(folder), speaks=comm.rank == 0 and not quiet).say(
+            f"{len(queue)} of {len(states)} run(s) to do, "
+            f"on {comm.size // ranks_per_run} group(s) of {ranks_per_run} rank(s)"
+        )
+        for results in comm.allgather(_work(queue, ranks_per_run, comm, stopper, quiet)):
+            states.update((state.folder, state) for state in results)
+    return list(states.values())
+
+
+def _prepare(
+    job: Job,
+    folder: Path,
+    ranks_per_run: int,
+    points: Collection[str],
+    task: tuple[int, int],
+    comm: MPI.Intracomm,
+) -> tuple[dict[Path, RunState], list[PlannedRun]]:
+    """Check all, then write the index. The selected runs' states, and the unfinished ones."""
+    plan: list[PlannedRun] = []
+
+    def select() -> tuple[dict[Path, RunState], list[PlannedRun]]:
+        plan.extend(plan_scan(job, folder))
+        names, (index, count) = set(points), task
+        for name in names - {run.point.name for run in plan}:
+            raise InputError(f"the scan has no point named {name!r}")
+        if not 0 <= index < count:
+            raise InputError(f"there is no task {index} of {count}; tasks count from 0")
+        runs = [run for run in plan if not names or run.point.name in names][index::count]
+        states = {run.folder: run.state() for run in runs}
+        queue = [run for run in runs if names or states[run.folder].state != "done"]
+        for run in queue:
+            run.point.job.check_ranks(ranks_per_run)
+            if states[run.folder].updates_done == 0:
+                run.point.job.check_start()
+            # Until this launch gets to it, whatever became of it before.
+            states[run.folder] = replace(states[run.folder], state="stopped", message="")
+
+        def work_left(run: PlannedRun) -> float:
+            left = run.updates_wanted - states[run.folder].updates_done
+            return left * update_cost(run.point.job)
+
+        return states, sorted(queue, key=work_left, reverse=True)
+
+    states, queue = on_first(comm, select)
+    if queue:
+        largest = max((run.point.job for run in queue), key=memory_per_rank)
+        busy = min(ranks_on_this_host(comm), len(queue) * ranks_per_run)
+        on_each(comm, lambda: check_memory(largest, ranks_per_run, busy))
+    on_first(comm, lambda: enter_points(job, folder, plan))
+    return states, queue
+
+
+def _work(
+    queue: list[PlannedRun],
+    ranks_per_run: int,
+    comm: MPI.Intracomm,
+    stopper: Stopper,
+    quiet: bool,
+) -> list[RunState]:
+    """What became of the runs that this rank's group took; empty but on its first rank."""
+    group = MPI.Intracomm(comm.Split(comm.rank // ranks_per_run))
+    peers = MPI.Intracomm(comm.Split(group.rank))
+    tickets = Tickets(peers) if group.rank == 0 else None
+
+    def stop_reason(seconds_needed: float = -math.inf) -> str | None:
+        reason = stopper.reason(seconds_needed)
+        return tickets.share(reason) if tickets else reason
+
+    results: list[RunState] = []
+    reason = None
+    while reason is None and (ticket := group.bcast(tickets and tickets.draw())) < len(queue):
+        run = queue[ticket]
+        speaks = group.rank == 0 and not quiet
+        progress = Progress(f"{run.point.name}/{run.replica}", speaks, bar=peers.size == 1)
+        results.append(_attempt(run, group, stop_reason, progress))
+        stopped = results[-1].message if results[-1].state == "stopped" else None
+        reason = next(filter(None, group.allgather(stopped or stop_reason(0))), None)
+    if tickets:
+        tickets.share(reason)
+        tickets.close()
+    group.Barrier()
+    group.Free()
+    peers.Free()
+    return results if tickets else []
+
+
+def _attempt(
+    run: PlannedRun,
+    group: MPI.Intracomm,
+    stop_reason: Callable[..., str | None],
+    progress: Progress,
+) -> RunState:
+    try:
+        return run_chain(run.point.job, run.replica, run.folder, group, stop_reason, progress)
+    except Exception as error:
+        expected = isinstance(error, InputError | SimulationError)
+        if not expected:
+            if group.size > 1:
+                raise  # it may be this rank's alone, and the others would wait for ever
+            traceback.print_exc()
+        message = str(error) if expected else repr(error)
+        if not isinstance(error, ClaimedError):
+            with suppress(InputError, SimulationError), RunWriter(run.folder, group) as writer:
+                writer.record_failure(message)
+    progress.say(f"failed: {message}")
+    return replace(run.state(), state="failed", message=message)
