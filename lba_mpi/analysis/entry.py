@@ -65,6 +65,11 @@ def _fit(verdict: Verdict) -> Entry:
     return fields
 
 
+def has_signal(value: float, error: float | None) -> bool:
+    """A cost divides by the value, so it means nothing unless that is clearly not zero."""
+    return error is not None and abs(value) > 3 * error
+
+
 def strict(data: Any) -> Any:
     """The same data with None for every number that JSON cannot hold."""
     if isinstance(data, float):

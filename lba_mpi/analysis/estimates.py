@@ -65,8 +65,9 @@ def with_error(value: float | None, error: float | None) -> str:
         return ""
     if not error:
         return f"{value:.6g}"
+    error = float(f"{error:.2g}")
     size = int(np.floor(np.log10(max(abs(value), error))))
-    if not -4 <= size <= 5:
+    if size < -4 or error >= 100:
         return f"{with_error(value / 10.0**size, error / 10.0**size)}e{size}"
     decimals = min(max(0, 1 - int(np.floor(np.log10(error)))), 15)
     digits = f"{error:.{decimals}f}" if error >= 1 else f"{error * 10**decimals:.0f}"

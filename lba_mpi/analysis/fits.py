@@ -17,7 +17,7 @@ from scipy.special import fdtrc
 
 from lba_mpi.analysis.averages import Array, Average
 
-BLOCKS = 500
+MOST_BLOCKS, FEWEST_BLOCKS = 500, 24
 TRIAL_MASSES = np.geomspace(0.005, 8, 100)
 
 
@@ -54,17 +54,15 @@ def covariance(correlator: Average) -> Covariance | None:
     left between its neighbouring blocks. Rescaling the points to their Γ-method errors instead
     would tilt the modes, which ruins χ² when points are as strongly correlated as these.
     """
-    bins = correlator.sampling.bins
-    size = -(-bins // BLOCKS)
-    blocks = np.add.reduceat(correlator.binned, np.arange(0, bins, size), axis=1) / bins
+    blocks = _long_blocks(correlator.binned)
     count, scale = blocks.shape[1], np.linalg.norm(blocks, axis=1)
-    if not (scale > 0).all():
+    if not scale.all():
         return None
     blocks /= scale[:, None]
     variances, modes = np.linalg.eigh(blocks @ blocks.T)
     variances = np.maximum(variances, 1e-13)
     history = modes.T @ blocks
-    rho = np.clip((history[:, 1:] * history[:, :-1]).sum(axis=1) / variances, 0, 0.95)
+    rho = np.clip(_neighbour_correlation(history), 0, 0.95)
     correlation = (modes * variances * (1 + rho) / (1 - rho)) @ modes.T
     samples = min(count / np.mean((1 + rho**2) / (1 - rho**2)), correlator.sampling.effective_rows)
     return Covariance(correlation * np.outer(scale, scale), float(samples))
@@ -108,6 +106,22 @@ def fit(values: Array, cov: Covariance, first: int, last: int, constant: bool) -
     p_value = fdtrc(dof, samples - dof, chi_squared * (samples - dof) / (dof * (samples - 1)))
     level = float(offset @ (values[t] - amplitude * state))
     return Fit(first, last, mass, amplitude, level, gradient, chi_squared, dof, float(p_value))
+
+
+def _long_blocks(binned: Array) -> Array:
+    """Each block's share of the mean. Blocks double in length until they are nearly independent."""
+    bins = binned.shape[1]
+    size = -(-bins // MOST_BLOCKS)
+    while True:
+        blocks = np.add.reduceat(binned, np.arange(0, bins, size), axis=1) / bins
+        if blocks.shape[1] < 2 * FEWEST_BLOCKS or _neighbour_correlation(blocks).mean() < 0.15:
+            return blocks
+        size *= 2
+
+
+def _neighbour_correlation(rows: Array) -> Array:
+    squares = np.maximum((rows**2).sum(axis=1), np.finfo(float).tiny)
+    return (rows[:, 1:] * rows[:, :-1]).sum(axis=1) / squares
 
 
 def _state(mass: float | Array, t: Array, first: int, extent: int) -> Array:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lba_mpi.analysis import rounding
 from lba_mpi.analysis.averages import Array, Average
 from lba_mpi.analysis.channels import GAMMA0, GAMMA1, GAMMA5, SCALAR
 from lba_mpi.analysis.ensemble import Ensemble
@@ -50,8 +51,10 @@ OBSERVABLES = {
 
 
 def is_physical(name: str) -> bool:
-    """Whether a result describes the theory, as all do that are derived from several averages."""
-    return OBSERVABLES[name].physical if name in OBSERVABLES else name != "tunnelling_probability"
+    """Whether a result describes the theory, rather than an algorithm."""
+    if name in OBSERVABLES:
+        return OBSERVABLES[name].physical
+    return name.partition(".")[0] not in ("tunnelling_probability", *rounding.KINDS)
 
 
 def plain_averages(ensemble: Ensemble) -> Iterator[tuple[str, Average | None]]:
@@ -59,6 +62,7 @@ def plain_averages(ensemble: Ensemble) -> Iterator[tuple[str, Average | None]]:
         yield name, ensemble.expectation(entry.series, entry.of, physical=entry.physical)
     yield "susceptibility", susceptibility(ensemble)
     yield "tunnelling_probability", tunnelling_probability(ensemble)
+    yield from rounding.rounding_errors(ensemble)
 
 
 def susceptibility(ensemble: Ensemble) -> Average | None:

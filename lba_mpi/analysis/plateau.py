@@ -1,11 +1,11 @@
 """The rule for the fit range.
 
 1. A fit runs from its start to T/2, with at most one point for every four independent samples.
-2. The plateau sets in at the first t₀ ≥ 1 from which the fit has p ≥ 0.01 and gives, within twice
-   the error of the difference, the same mass as the fit from t₀ + 1. t₀ may be at most T/3.
-3. At t₀ excited states are merely hidden in the noise, and would still shift the mass by about its
-   error. So the quoted fit starts at 3t₀/2, rounded up; or, if that leaves no degree of freedom or
-   an error above a quarter of the mass, as late as it can, but not before t₀ + 1.
+2. The plateau sets in at the first t₀ ≥ 1 from which the fit has p ≥ 0.01, and a mass that agrees
+   with those from t₀ + 1 … 2t₀ within 2.5 errors of each difference. t₀ may be at most T/3.
+3. At t₀ excited states are merely hidden in the noise, and would still shift the mass by more than
+   its error. So the quoted fit is the last of those later ones whose error is at most twice that
+   from t₀ + 1, and at most a quarter of the mass.
 
 If no t₀ or no such fit exists, there is no plateau.
 """
@@ -21,6 +21,7 @@ from lba_mpi.analysis.fits import Covariance, Fit, covariance, fit
 
 LOWEST_P_VALUE = 0.01
 LARGEST_RELATIVE_ERROR = 0.25
+LARGEST_ERROR_GROWTH = 2.0
 SAMPLES_PER_POINT = 4
 
 PLATEAU, CHOSEN = "plateau", "chosen range"
@@ -42,8 +43,8 @@ def find_plateau(
     if chosen is None and half < parameters + 2:
         return Verdict(TOO_SHORT, constant)
     cov = covariance(correlator)
-    points = chosen[1] - chosen[0] + 1 if chosen else parameters + 2
-    if cov is None or cov.samples < SAMPLES_PER_POINT * points:
+    needed = 2 * (chosen[1] - chosen[0] + 1) if chosen else SAMPLES_PER_POINT * (parameters + 2)
+    if cov is None or cov.samples < needed:
         return Verdict(TOO_FEW, constant)
     if chosen:
         result = fit(correlator.value, cov, *chosen, constant)
@@ -66,15 +67,19 @@ def _by_the_rule(fit_from: Callable[[int], Fit | None], cov: Covariance, half: i
 
     def sets_in(first: int) -> bool:
         here = fit_from(first)
-        if here is None or here.p_value < LOWEST_P_VALUE or (later := fit_from(first + 1)) is None:
+        if here is None or here.p_value < LOWEST_P_VALUE or fit_from(first + 1) is None:
             return False
-        return abs(here.mass - later.mass) <= 2 * error(here.gradient - later.gradient)
+        return all(
+            abs(here.mass - later.mass) <= 2.5 * error(here.gradient - later.gradient)
+            for later in filter(None, map(fit_from, range(first + 1, 2 * first + 1)))
+        )
 
     onset = next(filter(sets_in, range(1, 2 * half // 3 + 1)), None)
     if onset is None:
         return None
-    for first in range((3 * onset + 1) // 2, onset, -1):
-        result = fit_from(first)
-        if result and error(result.gradient) <= LARGEST_RELATIVE_ERROR * result.mass:
+    later = [result for first in range(onset + 1, 2 * onset + 1) if (result := fit_from(first))]
+    affordable = LARGEST_ERROR_GROWTH * error(later[0].gradient)
+    for result in reversed(later):
+        if error(result.gradient) <= min(affordable, LARGEST_RELATIVE_ERROR * result.mass):
             return result
     return None

@@ -13,10 +13,9 @@ import numpy as np
 import yaml
 
 from lba_mpi.analysis.entry import Entry
-from lba_mpi.analysis.figures import Plot, point_plots
+from lba_mpi.analysis.figures import Plot, point_plots, scan_plots
 from lba_mpi.analysis.point import Point
 from lba_mpi.analysis.scan import Digest
-from lba_mpi.analysis.scan_figures import scan_plots
 from lba_mpi.analysis.tables import Table, facts, point_tables, scan_tables, settings
 
 LONGEST_LIST = 500

@@ -15,7 +15,7 @@ import numpy as np
 from lba_mpi.analysis.averages import Array
 from lba_mpi.analysis.critical import kappa_c_from_masses, kappa_c_from_peak
 from lba_mpi.analysis.diagnostics import SHORTEST_RUN, UNSOUND
-from lba_mpi.analysis.entry import COSTS, Entry, headline, strict
+from lba_mpi.analysis.entry import COSTS, Entry, has_signal, headline, strict
 from lba_mpi.analysis.exports import COST_COLUMNS, NUMBERS, warning_kinds
 from lba_mpi.analysis.observables import is_physical
 
@@ -100,7 +100,12 @@ def observables_of(points: Iterable[Digest]) -> list[str]:
 
 def ranked(points: Iterable[Digest], observable: str, unit: str) -> list[Digest]:
     """The points that have this cost, cheapest first; only the reliable ones, if there are any."""
-    costed = [point for point in points if point.get(observable, f"cost_{unit}") > 0]
+    costed = [
+        point
+        for point in points
+        if point.get(observable, f"cost_{unit}") > 0
+        and has_signal(point.get(observable, "value"), point.get(observable, "error"))
+    ]
     reliable = [point for point in costed if point.is_reliable(observable)]
     return sorted(reliable or costed, key=lambda point: point.get(observable, f"cost_{unit}"))
 

@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from lba_mpi.analysis.entry import COSTS, Entry, headline
+from lba_mpi.analysis import rounding
+from lba_mpi.analysis.entry import COSTS, Entry, has_signal, headline
 from lba_mpi.analysis.estimates import with_error
 from lba_mpi.analysis.exports import warning_kinds
 
@@ -56,7 +57,7 @@ def point_tables(entry: Entry, channels: Iterable[str]) -> Iterator[Table]:
         ["observable", "value", "tau_int", "cost/Q ops", "cost/s", "analytic"],
         (
             [name, _value(fields), _value(fields, "tau_int")]
-            + [_value(fields, f"cost_{unit}") for unit in COSTS]
+            + [_cost(fields, unit) for unit in COSTS]
             + [with_error(fields.get("analytic"), None)]
             for name, fields in headline(entry).items()
         ),
@@ -69,6 +70,11 @@ def point_tables(entry: Entry, channels: Iterable[str]) -> Iterator[Table]:
             [name, _value(observables.get(f"{name}_mass")), *_quality(fit)]
             for name, fit in entry["fits"].items()
         ),
+    )
+    yield _table(
+        "Rounding errors of the factorised polynomial",
+        ["ordering", "n", "epsilon", "Delta", "relative", "fields with overflow"],
+        (_rounding_row(case, observables) for case in rounding.cases(entry["job"])),
     )
     for name in channels:
         distances = range(sum(key.startswith(f"{name}.") for key in observables))
@@ -88,7 +94,7 @@ def scan_tables(scan: Entry, entries: Iterable[Entry], longest: int) -> Iterator
         warnings.update(kinds)
         if count <= longest:
             values = (_value(observables.get(name)) for name in OVERVIEW_OBSERVABLES)
-            cost = _value(observables.get("plaquette"), "cost_q_ops")
+            cost = _cost(observables.get("plaquette"), "q_ops")
             rows.append([settings(entry["scanned"]), *values, cost, "; ".join(kinds)])
     header = ["point", *OVERVIEW_OBSERVABLES, "plaquette cost/Q ops", "warnings"]
     yield _table(_cut("Points", count, longest, "results.csv"), header, rows)
@@ -158,6 +164,17 @@ def _value(fields: Entry | None, key: str = "value") -> str:
     if fields is None:
         return ""
     return with_error(fields[key], fields["error" if key == "value" else f"{key}_error"])
+
+
+def _cost(fields: Entry | None, unit: str) -> str:
+    known = fields and has_signal(fields["value"], fields["error"])
+    return _value(fields, f"cost_{unit}") if known else ""
+
+
+def _rounding_row(case: rounding.Case, observables: Entry) -> list[str]:
+    *deltas, overflow = (observables.get(f"{kind}.{case.label}") for kind in rounding.KINDS)
+    share = f"{overflow['value']:.0%}" if overflow and overflow["value"] else ""
+    return [case.ordering, str(case.n), f"{case.epsilon:g}", *map(_value, deltas), share]
 
 
 def _chi_squared(fit: Entry) -> str:

@@ -69,6 +69,13 @@ def pull(fields, truth):
     return (fields["value"] - truth) / fields["error"]
 
 
+def assert_covered(pulls):
+    """68% within one error and 95% within two, up to three standard deviations of such counts."""
+    for errors, rate in ((1, 0.683), (2, 0.954)):
+        scatter = np.sqrt(rate * (1 - rate) / len(pulls))
+        assert abs(np.mean(np.abs(pulls) < errors) - rate) < 3 * scatter
+
+
 def full_run(rng, updates):
     """Every series that the two-dimensional model has, without anything to warn of."""
     rows = updates // 2

@@ -12,7 +12,7 @@ from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from lba_mpi.analysis.averages import Array
 from lba_mpi.analysis.entry import COSTS
-from lba_mpi.analysis.figures import COLOURS, MARKERS, Plot, panels
+from lba_mpi.analysis.figures.layout import COLOURS, MARKERS, Plot, panels
 from lba_mpi.analysis.scan import Digest, competitors, grouped, observables_of, ranked
 from lba_mpi.analysis.tables import COST_OBSERVABLES, plain, settings
 

@@ -1,0 +1,76 @@
+"""Figures of correlators and effective masses, with their fits."""
+
+from collections.abc import Iterator
+from itertools import cycle, groupby
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from lba_mpi.analysis.averages import Array
+from lba_mpi.analysis.estimates import with_error
+from lba_mpi.analysis.figures.layout import COLOURS, MARKERS, Plot, panels
+from lba_mpi.analysis.point import Point
+
+
+def mesons(point: Point) -> Iterator[Plot]:
+    names = list(point.mesons)
+    if "pion_g5" in names and not point.ensemble.job["measure"].get("pion"):
+        names.remove("pion_g5")  # then `pion` is the same data
+    for family, operators in groupby(names, lambda name: name.partition("_")[0]):
+        figure, (left, right) = panels(2, 2, height=3.0)
+        for k, (name, colour, marker) in enumerate(zip(operators, COLOURS, cycle(MARKERS))):
+            _draw_meson(point, name, left, right, 0.12 * k, {"color": colour, "marker": marker})
+        left.set(xlabel=r"$\Delta t$", ylabel=r"$|C(\Delta t)|$")
+        if any(point.mesons[name].correlator.value.any() for name in names if family in name):
+            left.set_yscale("log")
+        right.set(xlabel=r"$\Delta t$", ylabel="effective mass", xlim=left.get_xlim())
+        _frame_plateau(right, point, [name for name in names if name.startswith(family)])
+        right.legend(*left.get_legend_handles_labels())
+        caption = (
+            f"The {family} channel: correlators less any fitted constant (open symbols are "
+            "negative), and effective masses. Lines and bands are the fits over their ranges."
+        )
+        yield Plot(family, caption, figure)
+
+
+def _series(point: Point, name: str) -> Array:
+    """Rows t, value, error of the observables `name.t`."""
+    found = [
+        (int(key.partition(".")[2]), result.value, result.error or 0.0)
+        for key, result in point.estimates.items()
+        if key.startswith(f"{name}.")
+    ]
+    return np.array(found).reshape(-1, 3).T
+
+
+def _draw_meson(
+    point: Point, name: str, left: Axes, right: Axes, shift: float, style: dict[str, Any]
+) -> None:
+    verdict, mass = point.mesons[name].verdict, point.estimates.get(f"{name}_mass")
+    level = verdict.fit.constant if verdict.fit else 0.0
+    label = f"{name}: {with_error(mass.value, mass.error) if mass else verdict.status}"
+    dots = style | {"linestyle": "", "markersize": 3.5, "elinewidth": 0.8}
+    t, value, error = _series(point, name)
+    for part, extra in ((value > level, {"label": label}), (value < level, {"mfc": "white"})):
+        left.errorbar(t[part] + shift, abs(value - level)[part], error[part], **dots, **extra)
+    t, value, error = _series(point, f"{name}_effective_mass")
+    right.errorbar(t + shift + (1 if verdict.constant else 0.5), value, error, **dots)
+    if (fit := verdict.fit) and mass:
+        t, colour = np.linspace(fit.first, fit.last, 50), style["color"]
+        left.plot(t + shift, fit.curve(t) - level, color=colour, linewidth=0.9)
+        low, high = mass.value + np.array([-1, 1]) * (mass.error or 0)
+        right.fill_between(t[[0, -1]], low, high, color=colour, alpha=0.25, linewidth=0)
+        right.plot(t[[0, -1]], [mass.value] * 2, color=colour, linewidth=0.9)
+
+
+def _frame_plateau(ax: Axes, point: Point, names: list[str]) -> None:
+    """Zoom in on the fitted masses, which the first and the noisiest points would dwarf."""
+    masses = [mass for name in names if (mass := point.estimates.get(f"{name}_mass"))]
+    reach = [
+        mass.value + sign * max(6 * (mass.error or 0), 0.1 * mass.value)
+        for mass in masses
+        for sign in (-1, 2)
+    ]
+    low, high = (min(reach), max(reach)) if reach else ax.get_ylim()
+    ax.set_ylim(max(low, 0), min(high, 10) if low < 10 else high)
