@@ -9,6 +9,7 @@ kappa: 0.24
 algorithm:
   name: lba
   correction: accept1
+  trajectory: random-direction
   n: 18
   epsilon: 0.02
   reflections: 2

@@ -9,6 +9,7 @@ kappa: 0.24
 algorithm:
   name: lba
   correction: accept1
+  trajectory: random-direction
 thermalization: 1000
 updates: 10000
 seed: 1

@@ -10,6 +10,7 @@ kappa: 0.245
 algorithm:
   name: lba
   correction: accept1
+  trajectory: random-direction
   n: 18
   epsilon: 0.01
   reflections: 1

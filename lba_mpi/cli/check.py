@@ -4,35 +4,33 @@ from pathlib import Path
 
 import click
 
+from lba_mpi.cli.run import job_argument, set_option
+
 
 @click.command()
-@click.argument("job_file", metavar="JOB", type=click.Path(path_type=Path))
-@click.option("--set", "overrides", multiple=True, metavar="KEY=VALUE", help="Override a job key.")
-@click.option(
-    "--ranks", type=click.IntRange(min=1), default=1, show_default=True, help="Ranks per run."
-)
-def command(job_file: Path, overrides: tuple[str, ...], ranks: int) -> None:
+@job_argument
+@set_option
+@click.option("--ranks", type=click.IntRange(min=1), metavar="N", help="Ranks per run (default 1).")
+def command(job_file: Path, overrides: tuple[str, ...], ranks: int | None) -> None:
     """Validate JOB, and print it with all defaults filled in.
 
     The output is itself a job file. Its closing comments give the number of points, the
     polynomial's error delta and the memory per rank.
     """
-    import yaml
-
     from lba_mpi.job import Lba, check_memory, expand, load_job, memory_per_rank
+    from lba_mpi.job.loading import job_text
     from lba_mpi.numerics.polynomial import Polynomial
+    from lba_mpi.production.preflight import check_runs, default_ranks
 
     job = load_job(job_file, overrides)
-    jobs = [point.job for point in expand(job)]
-    for single in jobs:
-        single.check_ranks(ranks)
-        single.check_start()
+    jobs, ranks = [point.job for point in expand(job)], ranks or default_ranks(job)
+    check_runs(jobs, ranks)
     check_memory(max(jobs, key=memory_per_rank), ranks)
 
     algorithms = [single.algorithm for single in jobs]
     deltas = [Polynomial(a.n, a.epsilon).delta for a in algorithms if isinstance(a, Lba)]
     megabytes = [round(memory_per_rank(single, ranks) / 1e6) for single in jobs]
-    click.echo(yaml.safe_dump(job.resolved(), sort_keys=False, default_flow_style=None, width=100))
+    click.echo(job_text(job))
     click.echo(f"# points: {len(jobs)}")
     click.echo(f"# runs: {len(jobs) * job.replicas}")
     if deltas:

@@ -5,10 +5,19 @@ Nothing here needs numba or MPI. Bad input raises InputError.
 
 from lba_mpi.job.algorithms import External, Hmc, Lba, Quenched
 from lba_mpi.job.loading import load_job, make_job
-from lba_mpi.job.measurements import Densities, Measurement, Mesons, Pion, Solved, Spectrum
+from lba_mpi.job.measurements import (
+    Densities,
+    Measurement,
+    Mesons,
+    Pion,
+    RootOrderings,
+    Solved,
+    Spectrum,
+)
 from lba_mpi.job.memory import check_memory, memory_per_rank
 from lba_mpi.job.scan import Point, expand
-from lba_mpi.job.schema import ChargeStart, FileStart, Job
+from lba_mpi.job.schema import Job
+from lba_mpi.job.start import ChargeStart, FileStart
 
 __all__ = [
     "ChargeStart",
@@ -23,6 +32,7 @@ __all__ = [
     "Pion",
     "Point",
     "Quenched",
+    "RootOrderings",
     "Solved",
     "Spectrum",
     "check_memory",

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, ValidationInfo
 
+from lba_mpi.job.paths import Files
 from lba_mpi.job.section import Refusal, Section, unknown
 from lba_mpi.job.values import AnyCase, Count, Even, Integer, PositiveCount, Real, Switch, Tolerance
 
@@ -21,17 +22,20 @@ CorrectionName = Literal[
 OrderingName = Literal[
     "naive", "zurich", "pairing", "subpolynomial", "bitreversal", "bitreversal-inverse", "montvay"
 ]
+Degree = Annotated[Integer, Field(ge=0, le=1000), Even]
+Epsilon = Annotated[Real, Field(gt=0, lt=1)]
 
 
 class Lba(Section):
     """The local bosonic algorithm: n boson fields for a polynomial that is good on [ε, 1]."""
 
     name: Annotated[Literal["lba"], AnyCase]
-    n: Annotated[Integer, Field(ge=0, le=1000), Even]
-    epsilon: Annotated[Real, Field(gt=0, lt=1)]
+    n: Degree
+    epsilon: Epsilon
     reflections: Annotated[Integer, Field(ge=0, le=1000)] = 1
     correction: Annotated[CorrectionName, AnyCase] = "accept1"
     ordering: Annotated[OrderingName, AnyCase] = "bitreversal"
+    trajectory: Annotated[Literal["mirrored", "random-direction"], AnyCase] = "mirrored"
     tolerance: Tolerance = 1e-6
     max_iterations: PositiveCount = 10000
     noise_vectors: Annotated[Integer, Field(ge=1, le=1000)] = 4
@@ -43,13 +47,18 @@ class Lba(Section):
 
 
 class Hmc(Section):
-    """Hybrid Monte Carlo with leapfrog trajectories."""
+    """Hybrid Monte Carlo."""
 
     name: Annotated[Literal["hmc"], AnyCase]
     steps: Annotated[Integer, Field(ge=1, le=100_000)]
     length: Annotated[Real, Field(gt=0)] = 1.0
+    integrator: Annotated[Literal["leapfrog", "omelyan"], AnyCase] = "leapfrog"
+    gauge_steps: Annotated[Integer, Field(ge=0, le=1000)] = 0
+    hasenbusch: Annotated[Real, Field(ge=0)] = 0.0
     extrapolate: Switch = False
     tolerance: Tolerance = 1e-8
+    force_tolerance: Tolerance | None = None
+    force_precision: Annotated[Literal["double", "single"], AnyCase] = "double"
     max_iterations: PositiveCount = 10000
     check_reversibility: Count = 0
 
@@ -63,9 +72,10 @@ class Quenched(Section):
 
 
 class External(Section):
-    """No Markov chain: every update lays down the `start` field anew."""
+    """No Markov chain: update i lays down the i-th of `fields`, or else the `start` field."""
 
     name: Annotated[Literal["external"], AnyCase]
+    fields: Files = Field(default=[])
 
 
 ALGORITHMS: dict[str, type[Section]] = {
@@ -76,7 +86,7 @@ ALGORITHMS: dict[str, type[Section]] = {
 }
 
 
-def by_name(given: Any) -> Section:
+def by_name(given: Any, info: ValidationInfo) -> Section:
     """The section that `name` selects; a bare name stands for {name: …}."""
     if not isinstance(given, Mapping):
         given = {"name": given}
@@ -86,7 +96,7 @@ def by_name(given: Any) -> Section:
     section = ALGORITHMS.get(str(names[0]).strip().lower())
     if section is None:
         raise Refusal(unknown("algorithm", names[0], ALGORITHMS), "name")
-    return section.model_validate(given)
+    return section.model_validate(given, context=info.context)
 
 
 Algorithm = Annotated[Lba | Hmc | Quenched | External, BeforeValidator(by_name)]

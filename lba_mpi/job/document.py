@@ -119,10 +119,11 @@ class Reader:
     def read(self, events: Iterator[Any]) -> Document:
         self.events = events
         for event in events:
+            line = event.start_mark.line
             if isinstance(event, yaml.DocumentStartEvent):
                 tree = self.value(next(events), ())
                 if tree is not None and self.document.tree is not None:
-                    raise self.error(event.start_mark.line, "a second YAML document")
+                    raise self.error(line, "a second YAML document")
                 self.document.tree = self.document.tree if tree is None else tree
         return self.document
 
@@ -203,8 +204,7 @@ class Reader:
 def split_at_comma(before: Any, after: Any) -> bool:
     """Whether two events may be the halves of one number like 0,25."""
     return (
-        isinstance(before, yaml.ScalarEvent)
-        and isinstance(after, yaml.ScalarEvent)
+        all(isinstance(event, yaml.ScalarEvent) for event in (before, after))
         and after.start_mark.line == before.start_mark.line
         and after.start_mark.column == before.end_mark.column + 1
         and before.value.lstrip("+-").isdigit()

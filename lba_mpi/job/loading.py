@@ -1,9 +1,12 @@
 """From a job file, or from a mapping, to a validated job or one message that says what is wrong."""
 
+import re
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
+
+import yaml
 
 from lba_mpi.errors import InputError
 from lba_mpi.job.document import Document, parse_document, read_document
@@ -17,48 +20,56 @@ from lba_mpi.job.values import shown
 def load_job(path: str | PathLike[str], overrides: Sequence[str] = ()) -> Job:
     """Read a job file, with `overrides` such as "algorithm.n=24" applied on top.
 
-    A relative `start.file` counts from the job file's folder; in an override, from the current one.
+    A relative path counts from the job file's folder; in an override, from the current one.
     Raises InputError.
     """
     document = read_document(Path(path))
     if document.tree is None:
         raise InputError(f"{path}: the file is empty; `lba init` writes an example job")
     locate_measurements(document)
-    settings = {}
-    for override in overrides:
-        source = f"--set {shown(override)}"
-        key, equals, text = override.partition("=")
-        if not equals or not key.strip():
-            raise InputError(f"{source}: expected key=value, such as algorithm.n=24")
-        settings[key] = parse_document(text, source, numbered=False).tree
-        at = key_path(key)
-        kept = {p: place for p, place in document.places.items() if p[: len(at)] != at}
-        document.places = {at[:n]: source for n in range(1, len(at) + 1)} | kept
-    start_is_set = any("start" in key.lower().split(".") for key in settings)
-    job = job_of(document, settings, None if start_is_set else Path(path).absolute().parent)
-    for key in job.scan:
-        if key_path(key) in map(key_path, settings):
-            raise InputError(
-                f"--set {key} would have no effect, since {path} scans that key; "
-                f"use --set 'scan.{key}=[…]'"
-            )
-    return job
+    sets_paths = any(re.search(r"(?i)\b(file|fields)\s*[:=]", text) for text in overrides)
+    return job_of(document, overrides, None if sets_paths else Path(path).absolute().parent)
 
 
-def make_job(mapping: Mapping[str, Any]) -> Job:
-    """Validate nested dicts with the keys of a job file. Raises InputError."""
-    return job_of(Document("job", mapping), {}, None)
+def make_job(mapping: Mapping[str, Any], overrides: Sequence[str] = ()) -> Job:
+    """Validate nested dicts with the keys of a job file, as `load_job` does. Raises InputError."""
+    return job_of(Document("job", mapping), overrides, None)
 
 
-def job_of(document: Document, settings: Mapping[str, Any], folder: Path | None) -> Job:
+def job_text(job: Job) -> str:
+    """A job file with all defaults filled in."""
+    return yaml.safe_dump(job.resolved(), sort_keys=False, default_flow_style=None, width=100)
+
+
+def job_of(document: Document, overrides: Sequence[str], folder: Path | None) -> Job:
+    settings = dict(setting(override, document) for override in overrides)
     try:
         tree = document.tree
         if isinstance(tree, Mapping):
             tree = with_settings(tree, settings)
         job = completed(tree, folder)
-        return with_converted_scan(job, folder) if job.scan or job.points else job
+        job = with_converted_scan(job, folder) if job.scan or job.points else job
     except Refusal as refusal:
         raise document.error(refusal) from None
+    for key in job.scan:
+        if key_path(key) in map(key_path, settings):
+            raise InputError(
+                f"--set {key} would have no effect, since {document.source} scans that key; "
+                f"use --set 'scan.{key}=[...]'"
+            )
+    return job
+
+
+def setting(override: str, document: Document) -> tuple[str, Any]:
+    """Key and value of an override, which becomes the document's place for that key."""
+    source = f"--set {shown(override)}"
+    key, equals, text = override.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"{source}: expected key=value, such as algorithm.n=24")
+    at = key_path(key)
+    kept = {path: place for path, place in document.places.items() if path[: len(at)] != at}
+    document.places = {at[:n]: source for n in range(1, len(at) + 1)} | kept
+    return key, parse_document(text, source, numbered=False).tree
 
 
 def completed(tree: Any, folder: Path | None) -> Job:
@@ -78,7 +89,7 @@ def completed(tree: Any, folder: Path | None) -> Job:
 def first_values(tree: Any) -> dict[str, Any]:
     """The first point's values of the keys that all points set, from a tree not yet validated."""
     scan, points = find(tree, "scan")[1], find(tree, "points")[1]
-    first = {}
+    first: dict[str, Any] = {}
     if points and isinstance(points, list) and all(isinstance(p, Mapping) for p in points):
         first |= {str(k): v for k, v in points[0].items() if all(k in point for point in points)}
     if isinstance(scan, Mapping):

@@ -1,12 +1,13 @@
 """The `measure` section of a job: which observables, how often, and with what options."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError
 
+from lba_mpi.job.algorithms import Degree, Epsilon, OrderingName
 from lba_mpi.job.section import Refusal, Section, first_refusal, unknown
-from lba_mpi.job.values import AnyCase, Integer, PositiveCount, Tolerance, shown
+from lba_mpi.job.values import AnyCase, Distinct, Integer, PositiveCount, Tolerance, shown
 
 Noise = Annotated[Literal["z4", "z2", "gaussian"], AnyCase]
 
@@ -43,6 +44,25 @@ class Mesons(Pion):
     vectors: Annotated[Integer, Field(ge=2, le=10_000)] = 4
 
 
+class PolynomialChoice(Section):
+    n: Annotated[Degree, Field(ge=2)]
+    epsilon: Epsilon
+
+
+class RootOrderings(Measurement):
+    """The rounding error of each factorised polynomial in each ordering, in single precision."""
+
+    polynomials: Annotated[list[PolynomialChoice], Field(max_length=100), Distinct] = Field(
+        default=[
+            PolynomialChoice(n=n, epsilon=epsilon)
+            for n, epsilon in ((16, 0.003), (32, 0.003), (64, 0.0022), (100, 0.0022))
+        ]
+    )
+    orderings: Annotated[list[Annotated[OrderingName, AnyCase]], Distinct] = Field(
+        default=list(get_args(OrderingName))
+    )
+
+
 MEASUREMENTS: dict[str, type[Measurement]] = {
     "plaquette": Measurement,
     "charge": Measurement,
@@ -53,8 +73,12 @@ MEASUREMENTS: dict[str, type[Measurement]] = {
     "pion": Pion,
     "mesons": Mesons,
     "iterations": Solved,
+    "root-orderings": RootOrderings,
 }
-DEFAULT_MEASUREMENTS = ("plaquette", "charge")
+
+
+def default_measurements(model: Any) -> list[str]:
+    return ["plaquette"] if str(model).lower() == "qcd" else ["plaquette", "charge"]
 
 
 def options_by_name(given: Any) -> dict[str, Any]:

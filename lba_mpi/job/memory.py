@@ -14,10 +14,16 @@ LIBRARIES = 250_000_000  # Python, numba, MPI and HDF5
 BYTES_PER_SITE = 1500
 BYTES_PER_SITE_AND_BOSON = 100
 BOSON_LANES = 8  # boson fields are stored in whole SIMD vectors
+LIBRARIES_4D = 300_000_000
+BYTES_PER_SITE_4D = 12_000
 
 
 def memory_per_rank(job: Job, ranks: int = 1) -> int:
     """An estimate, in bytes, for one run of `job` on this many ranks."""
+    if job.model == "qcd":
+        L, T = job.lattice.L, job.lattice.T
+        along_t, along_x = job.process_grid or job.process_grid_for(ranks)
+        return LIBRARIES_4D + BYTES_PER_SITE_4D * (T // along_t + 2) * (L // along_x + 2) * L * L
     sites = job.lattice.sites
     per_site, matrices = BYTES_PER_SITE, 0
     if isinstance(job.algorithm, Lba):
@@ -36,7 +42,7 @@ def check_memory(job: Job, ranks: int = 1, ranks_here: int = 1) -> None:
         available = min(available, address_space * ranks_here)
     if each * ranks_here > available:
         raise InputError(
-            f"the {job.lattice.L}x{job.lattice.T} lattice on {ranks} rank(s) needs about "
+            f"the {job.lattice.label} lattice on {ranks} rank(s) needs about "
             f"{each * ranks_here / 1e9:,.1f} GB of memory on this machine, which allows "
             f"{available / 1e9:,.1f} GB; spread it over more nodes, or take a smaller lattice"
         )

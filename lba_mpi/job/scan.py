@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from lba_mpi.errors import InputError
 from lba_mpi.job.schema import ADJUSTABLE, Job, digest
-from lba_mpi.job.section import Refusal, first_refusal
+from lba_mpi.job.section import KeyPath, Refusal, first_refusal
 from lba_mpi.job.settings import find, key_path, with_settings
 
 MOST_POINTS = 20_000
@@ -50,7 +50,7 @@ def name(job: Job, grid: Mapping[str, Any]) -> str:
     # A run may change its length, say; but the nodes of a grid over lengths are separate runs.
     adjustable = {key: v for key, v in grid.items() if set(key_path(key)) & set(ADJUSTABLE)}
     parameters = vars(job.algorithm)
-    words = [f"{job.lattice.L}x{job.lattice.T}", f"b{job.beta:g}", f"k{job.kappa:g}"]
+    words = [job.lattice.label, f"b{job.beta:g}", f"k{job.kappa:g}"]
     words.append(job.algorithm.name)
     words += [f"{short}{parameters[k]:g}" for k, short in NAME_LETTERS.items() if k in parameters]
     return "-".join([*words, digest(job.identity() | adjustable)[:12]]).replace("+", "")
@@ -83,7 +83,7 @@ def with_converted_scan(job: Job, folder: Path | None) -> Job:
             return validated(with_settings(base, listed | first_node | node), folder).resolved()
         except Refusal as refusal:
             at_fault = key_path(".".join(map(str, refusal.path)))
-            places = {key: ("points", number, key) for key in listed}
+            places: dict[str, KeyPath] = {key: ("points", number, key) for key in listed}
             places |= {key: ("scan", key, at if key in node else 0) for key in first_node}
             for key, place in places.items():
                 if at_fault[: len(key_path(key))] == key_path(key)[: len(at_fault)]:
@@ -113,7 +113,7 @@ def check_scan(job: Job) -> None:
         if not values:
             raise Refusal("the list of values is empty", "scan", key)
     for number, listed in enumerate(job.points or [{}]):
-        places = [(key, ("scan", key)) for key in job.scan]
+        places: list[tuple[str, KeyPath]] = [(key, ("scan", key)) for key in job.scan]
         places += [(key, ("points", number, key)) for key in listed]
         seen = set()
         for key, place in places:

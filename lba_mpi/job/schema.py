@@ -9,124 +9,99 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from lba_mpi.errors import InputError
-from lba_mpi.job.algorithms import Algorithm, Hmc, Lba
-from lba_mpi.job.measurements import DEFAULT_MEASUREMENTS, Measurement, Measurements
-from lba_mpi.job.section import Refusal, Section, unknown
-from lba_mpi.job.values import AnyCase, Count, Even, Integer, Interval, Real, TimeLimit, shown
-
-MOST_DENSE_SITES = 256
+from lba_mpi.job.algorithms import Algorithm, External
+from lba_mpi.job.consistency import refusals
+from lba_mpi.job.lattice import Lattice, Lattice4D, SchroedingerFunctional
+from lba_mpi.job.measurements import Measurements, default_measurements
+from lba_mpi.job.section import Refusal, Section
+from lba_mpi.job.start import FileStart, Start
+from lba_mpi.job.values import AnyCase, Count, Integer, Interval, Real, TimeLimit, shown
 
 # These may change from one start of a run to the next.
-ADJUSTABLE = ("updates", "walltime", "checkpoint", "max_iterations", "scan", "points", "replicas")
+ADJUSTABLE = (
+    "updates",
+    "walltime",
+    "checkpoint",
+    "max_iterations",
+    "process_grid",
+    "scan",
+    "points",
+    "replicas",
+)
 # These belong to a run, but its chain of fields does not depend on them.
 RECORDING = ("thermalization", "measure", "save_fields", "check_reversibility")
 
-Extent = Annotated[Integer, Field(ge=4, le=32768), Even]
-
-
-class Lattice(Section):
-    L: Extent
-    T: Extent
-
-    @property
-    def sites(self) -> int:
-        return self.L * self.T
+FROM_OTHER_KEYS: Any = Field(default=None, validate_default=True)
 
 
 class Checkpoint(Section):
     every: Interval = timedelta(minutes=10)
 
 
-class ChargeStart(Section):
-    """A homogeneous field of this topological charge, with random Polyakov loops."""
-
-    charge: Integer
-
-
-class FileStart(Section):
-    """A stored gauge field, by its absolute path."""
-
-    file: str
-
-
-def start_field(given: Any, info: ValidationInfo) -> Any:
-    """One of the four starts. A relative path counts from the folder in the validation context."""
-    if isinstance(given, str) and given.strip().lower() in ("cold", "hot"):
-        return given.strip().lower()
-    if not isinstance(given, Mapping) or len(given) != 1:
-        raise Refusal(f"expected cold, hot, {{charge: Q}} or {{file: PATH}}, found {shown(given)}")
-    ((key, value),) = given.items()
-    if str(key).lower() == "charge":
-        return ChargeStart.model_validate(given)
-    if str(key).lower() != "file":
-        raise Refusal(unknown("key", key, ("charge", "file")), str(key))
-    if not isinstance(value, str | Path) or not value or "\0" in str(value):
-        raise Refusal(f"expected a path, found {shown(value)}", "file")
-    path = Path(info.context or "", os.path.expanduser(value))  # noqa: PTH111 (no error for ~nobody)
-    return FileStart(file=os.path.realpath(path))
-
-
-Start = Annotated[Literal["cold", "hot"] | ChargeStart | FileStart, BeforeValidator(start_field)]
-
-
 class Job(Section):
     """A validated job. Make one with `load_job` or `make_job`."""
 
-    model: Annotated[Literal["schwinger"], AnyCase] = "schwinger"
+    model: Annotated[Literal["schwinger", "qcd"], AnyCase] = "schwinger"
     lattice: Lattice
     beta: Annotated[Real, Field(ge=0)]
     kappa: Annotated[Real, Field(ge=0)] = 0.0
     c_M: Annotated[Real, Field(gt=0)] = 1.02
-    boundary: Annotated[Literal["antiperiodic", "periodic"], AnyCase] = "antiperiodic"
+    c_sw: Annotated[Real, Field(ge=0)] = 0.0
+    boundary: Annotated[Literal["antiperiodic", "periodic", "sf"], AnyCase] = "antiperiodic"
+    sf: SchroedingerFunctional = SchroedingerFunctional()
     algorithm: Algorithm
     start: Start = "cold"
     rng: Annotated[Literal["philox", "ranlux"], AnyCase] = "philox"
     seed: Annotated[Integer, Field(ge=0)] = 1
     thermalization: Count = 0
-    updates: Count
-    measure: Measurements = Field(default=DEFAULT_MEASUREMENTS, validate_default=True)  # type: ignore[assignment]
+    updates: Count = FROM_OTHER_KEYS
+    measure: Measurements = FROM_OTHER_KEYS
     save_fields: Count = 0
     checkpoint: Checkpoint = Checkpoint()
     walltime: TimeLimit = None
+    process_grid: list[Count] | None = None
     replicas: Annotated[Integer, Field(ge=1, le=10_000)] = 1
     scan: dict[str, list[Any]] = Field(default={})
     points: list[dict[str, Any]] = Field(default=[])
 
+    @field_validator("lattice", mode="before")
+    @classmethod
+    def _lattice_of_the_model(cls, given: Any, info: ValidationInfo) -> Any:
+        return Lattice4D.model_validate(given) if info.data.get("model") == "qcd" else given
+
+    @field_validator("measure", mode="before")
+    @classmethod
+    def _measure_by_default(cls, given: Any, info: ValidationInfo) -> Any:
+        return default_measurements(info.data.get("model")) if given is None else given
+
+    @field_validator("updates", mode="before")
+    @classmethod
+    def _one_update_per_field(cls, given: Any, info: ValidationInfo) -> Any:
+        fields = getattr(info.data.get("algorithm"), "fields", None)
+        if given is None and not fields:
+            raise Refusal("this key is missing")
+        return len(fields or ()) if given is None else given
+
     @model_validator(mode="after")
     def _keys_fit_together(self) -> Self:
-        sites = self.lattice.sites
-        has_quarks = isinstance(self.algorithm, Lba | Hmc) or any(
-            type(options) is not Measurement for options in self.measure.values()
-        )
-        if has_quarks and "kappa" not in self.model_fields_set:
-            raise Refusal("this key is missing", "kappa")
-        if not 0 < self.thermalization + self.updates < 2**32:
-            raise Refusal(
-                f"with thermalization, must add up to between 1 and {2**32 - 1}", "updates"
-            )
-        if isinstance(self.start, ChargeStart) and abs(self.start.charge) >= sites // 2:
-            raise Refusal(f"this lattice holds at most ±{sites // 2 - 1}", "start", "charge")
-        if isinstance(self.algorithm, Lba) and self.algorithm.dense and sites > MOST_DENSE_SITES:
-            raise Refusal(
-                f"{self.algorithm.correction} takes a dense determinant, which is limited to "
-                f"{MOST_DENSE_SITES} sites, not {sites}; accept1 and reweight have no limit",
-                "algorithm",
-                "correction",
-            )
+        for refusal in refusals(self):
+            raise refusal
         return self
 
     def resolved(self) -> dict[str, Any]:
-        """The job as plain JSON data with every default filled in; `make_job` reads it back."""
-        return self.model_dump(mode="json")
+        """The job as JSON data, all defaults that apply filled in; `make_job` reads it back."""
+        idle = set() if self.boundary == "sf" else {"sf"}
+        idle |= set() if self.model == "qcd" else {"c_sw", "process_grid"}
+        return self.model_dump(mode="json", exclude=idle)
 
     def key(self, replica: int = 0) -> int:
         """The 64-bit key of a chain's random numbers: a hash of what defines that chain."""
         chain = self._settings(without=ADJUSTABLE + RECORDING, defaults=False)
-        if isinstance(self.start, FileStart):
-            chain["start.file"] = Path(self.start.file).name  # the same chain in any folder
+        for key in chain.keys() & {"start.file", "algorithm.fields"}:
+            chain[key] = Path(self.files()[0]).name  # the same chain in any folder
         return int(digest([chain, replica])[:16], 16)
 
     def identity(self) -> dict[str, Any]:
@@ -144,7 +119,7 @@ class Job(Section):
         scanned = tuple(f"{key}." for key in (*self.scanned_keys(), *other.scanned_keys()))
         new, old = (job._settings(without=ADJUSTABLE, defaults=True) for job in (self, other))
         return [
-            f"{key} is {new.get(key, 'not set')}, but was {old.get(key, 'not set')}"
+            f"{key} is {described(new.get(key))}, but was {described(old.get(key))}"
             for key in old | new
             if new.get(key) != old.get(key) and not f"{key}.".startswith(scanned)
         ]
@@ -153,25 +128,42 @@ class Job(Section):
         """The dotted keys that `points` or `scan` set, in order of appearance."""
         return list(dict.fromkeys(key for keys in (*self.points, self.scan) for key in keys))
 
+    def files(self) -> list[str]:
+        """The stored gauge fields that the job reads."""
+        if isinstance(self.start, FileStart):
+            return [self.start.file]
+        return self.algorithm.fields if isinstance(self.algorithm, External) else []
+
+    def process_grid_for(self, size: int) -> tuple[int, ...]:
+        """Ranks along t, and in 4D along x₁. Raises InputError if `size` ranks do not fit."""
+        grids = [tuple(self.process_grid)] if self.process_grid else self.lattice.process_grids()
+        for grid in grids:
+            if math.prod(grid) == size:
+                return grid
+        counts = ", ".join(map(str, sorted(set(map(math.prod, grids)))))
+        chosen = f" by process_grid {self.process_grid}" if self.process_grid else ""
+        raise InputError(
+            f"{size} ranks cannot divide the {self.lattice.label} lattice{chosen}; "
+            f"these numbers of ranks can: {counts}"
+        )
+
     def check_ranks(self, size: int) -> None:
-        """Refuse a number of ranks that cannot share the lattice in equal slabs of time slices."""
-        T = self.lattice.T
-        if size < 1 or T % size:
-            small = [d for d in range(1, math.isqrt(T) + 1) if T % d == 0]
-            counts = ", ".join(map(str, sorted({*small, *(T // d for d in small)})))
-            raise InputError(
-                f"{size} ranks cannot divide the {T} time slices of the {self.lattice.L}x{T} "
-                f"lattice; these numbers of ranks can: {counts}"
-            )
+        """Refuse a number of ranks that cannot share the lattice equally."""
+        self.process_grid_for(size)
 
     def check_start(self) -> None:
-        """Refuse a missing start file. Not part of validation: a stored job outlives that file."""
-        if isinstance(self.start, FileStart) and not os.access(self.start.file, os.R_OK):
-            raise InputError(f"start.file: {self.start.file} does not exist or cannot be read")
+        """Refuse a missing field. Not part of validation: a stored job outlives such files."""
+        for file in self.files():
+            if not os.access(file, os.R_OK):
+                raise InputError(f"the gauge field {file} does not exist or cannot be read")
 
     def _settings(self, without: tuple[str, ...], defaults: bool) -> dict[str, Any]:
         data = self.model_dump(mode="json", exclude=set(without), exclude_defaults=not defaults)
         return {k: v for k, v in dotted(data).items() if k.rpartition(".")[2] not in without}
+
+
+def described(value: Any) -> str:
+    return "not set" if value is None else shown(value) if isinstance(value, list) else str(value)
 
 
 def dotted(tree: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:

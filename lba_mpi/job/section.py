@@ -31,8 +31,8 @@ def unknown(kind: str, typed: Any, known: Iterable[str]) -> str:
     """The message for a misspelt key or name."""
     names = {name.lower(): name for name in known}
     close = difflib.get_close_matches(str(typed).lower()[:100], names, n=1)
-    hint = f"did you mean '{names[close[0]]}'? " if close else ""
-    return f"unknown {kind} {shown(typed)}; {hint}(known here: {', '.join(names.values())})"
+    hint = f"; did you mean '{names[close[0]]}'?" if close else ""
+    return f"unknown {kind} {shown(typed)}{hint} (known here: {', '.join(names.values())})"
 
 
 class Section(BaseModel):

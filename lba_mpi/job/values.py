@@ -89,6 +89,12 @@ def even(number: int) -> int:
     return number
 
 
+def distinct(entries: list[Any]) -> list[Any]:
+    if not entries or len(set(entries)) < len(entries):
+        raise ValueError("expected at least one entry, and none twice")
+    return entries
+
+
 def switch(value: Any) -> bool:
     text = word(value, "true or false")
     if text not in SWITCHES:
@@ -142,6 +148,7 @@ def interval(value: Any) -> int | timedelta:
 TimeAsText = PlainSerializer(lambda v: duration_text(v) if isinstance(v, timedelta) else v)
 AnyCase = BeforeValidator(lambda value: word(value, "a name"))
 Even = AfterValidator(even)
+Distinct = AfterValidator(distinct)
 
 Real = Annotated[float, BeforeValidator(real)]
 Integer = Annotated[int, BeforeValidator(integer)]

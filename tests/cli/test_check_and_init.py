@@ -22,7 +22,7 @@ def lba(capsys, tmp_path, monkeypatch):
 def test_every_example_is_listed_written_and_valid(lba, tmp_path, name):
     assert f"\n{name} " in "\n" + lba("init")[1]
     assert lba("init", name)[0] == 0
-    status, resolved, _ = lba("check", f"{name}.yaml", "--ranks", "2")
+    status, resolved, _ = lba("check", f"{name}.yaml")
     assert status == 0
     (tmp_path / "resolved.yaml").write_text(resolved)
     assert load_job("resolved.yaml") == load_job(examples()[name])
@@ -52,6 +52,7 @@ def test_check_gives_points_delta_and_memory(lba):
         (["--ranks", "3"], "cannot divide"),
         (["--set", "lattice={L: 32768, T: 32768}", "--set", "algorithm.n=1000"], "GB of memory"),
         (["--set", "start.file=none.h5"], "does not exist"),
+        (["--set", "algorithm.n=200", "--set", "algorithm.ordering=naive"], "digits to rounding"),
     ],
 )
 def test_check_refuses_what_could_not_start(lba, arguments, cause):

@@ -167,6 +167,7 @@ def test_any_job_is_read_back_however_it_is_saved(load, data, flow, case, encodi
 
 KEYS = "lattice lattice.L algorithm algorithm.name algorithm.n measure measure.pion start.file"
 KEYS += " start checkpoint.every walltime scan scan.beta scan.measure points replicas"
+KEYS += " model process_grid sf.phi updates measure.root-orderings.polynomials"
 words = st.sampled_from([*KEYS.split(), "hmc", "pion", "file", "name", "4", "0", "-1", "1e400"])
 trees = st.recursive(
     words | st.text(max_size=4) | st.none(),

@@ -5,7 +5,7 @@ from typing import get_args
 import pytest
 
 from lba_mpi.errors import InputError
-from lba_mpi.job import algorithms, check_memory, measurements, memory_per_rank
+from lba_mpi.job import algorithms, check_memory, load_job, make_job, measurements, memory_per_rank
 from lba_mpi.job.section import Section
 
 
@@ -79,6 +79,63 @@ def test_a_lattice_beyond_memory_is_refused_unless_spread_out(load, clean):
     with pytest.raises(InputError, match="GB of memory"):
         check_memory(job)
     check_memory(load(clean, "lattice={L: 32768, T: 32768}"), ranks=32768)
+
+
+QCD = {"model": "QCD", "lattice": {"L": 8, "T": 16}, "beta": 6.8, "kappa": 0.13, "updates": 1}
+QCD["algorithm"] = {"name": "hmc", "steps": 6}
+
+
+def test_four_dimensions():
+    job = make_job(QCD, ["boundary=sf", "sf.theta=0.5", "measure.root-orderings.orderings=[Naive]"])
+    assert (job.lattice.sites, job.lattice.label) == (8192, "8x8x8x16")
+    assert list(job.measure) == ["plaquette", "root-orderings"]
+    assert make_job(job.resolved()) == job
+    assert [job.process_grid_for(size) for size in (1, 4, 32)] == [(1, 1), (4, 1), (8, 4)]
+
+
+def test_a_chosen_process_grid_binds_the_ranks_but_not_the_chain():
+    job = make_job(QCD, ["process_grid=[1, 2]"])
+    assert (job.process_grid_for(2), job.identity()) == ((1, 2), make_job(QCD).identity())
+    with pytest.raises(InputError, match=r"by process_grid .* can: 2$"):
+        job.check_ranks(4)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        (["algorithm={name: lba, n: 2, epsilon: 0.1}"], "but not lba"),
+        (["algorithm={name: quenched, update: global}"], "two dimensions only"),
+        (["algorithm.force_precision=single"], "force_tolerance of at least"),
+        (["start.charge=1"], "cold, hot or from a file"),
+        (["measure=pion"], "qcd measures only"),
+        (["measure.root-orderings.orderings=[naive, naive]"], "none twice"),
+        (["sf.theta=1"], "only for `boundary: sf`"),
+        (["boundary=sf", "sf.phi=[1, 0, 0]"], "add up to 0"),
+        (["boundary=sf", "beta=0"], "one-loop"),
+        (["process_grid=[3, 1]"], "divide T = 16 and L = 8"),
+        (["lattice.L=1000"], "the limit is"),
+        (["model=schwinger", "c_sw=1"], "c_sw: this setting needs `model: qcd`"),
+        (["model=schwinger", "boundary=sf"], "boundary: this setting needs `model: qcd`"),
+    ],
+)
+def test_what_a_model_refuses(overrides, message):
+    with pytest.raises(InputError, match=message):
+        make_job(QCD, overrides)
+
+
+def test_external_fields_are_found_beside_the_job_in_numerical_order(tmp_path):
+    folder = tmp_path / "[a]"
+    folder.mkdir()
+    for number in (10, 9):
+        (folder / f"u.{number}").touch()
+    path = folder / "job.yaml"
+    path.write_text("lattice: {L: 4, T: 4}\nbeta: 1\nalgorithm: {name: external, fields: [u.*]}")
+    job = load_job(path)
+    assert (job.files(), job.updates) == ([str(folder / "u.9"), str(folder / "u.10")], 2)
+    assert make_job(job.resolved()) == job
+    for override, message in [("updates=3", "only 2 field"), ("algorithm.fields=v.*", "no file")]:
+        with pytest.raises(InputError, match=message):
+            load_job(path, [override])
 
 
 def sections(base=Section):

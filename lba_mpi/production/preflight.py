@@ -1,0 +1,26 @@
+"""What can be known on a login node about whether runs will start. Needs neither numba nor MPI."""
+
+import math
+from collections.abc import Iterable
+
+from lba_mpi.job import Job, Lba
+from lba_mpi.numerics.orderings import half_of_the_roots
+from lba_mpi.numerics.polynomial import Polynomial
+
+
+def default_ranks(job: Job) -> int:
+    """Ranks per run where the user names none: one, or as many as the job's process grid has."""
+    return math.prod(job.process_grid or ())
+
+
+def check_runs(jobs: Iterable[Job], ranks: int) -> None:
+    """Raise the InputError that any of these new runs would meet on `ranks` ranks."""
+    factorised = set()
+    for job in jobs:
+        job.check_ranks(ranks)
+        job.check_start()
+        if isinstance(lba := job.algorithm, Lba) and lba.correction.startswith("accept1"):
+            factorised.add((Polynomial(lba.n, lba.epsilon), lba.ordering))
+    for polynomial, ordering in factorised:
+        if ordering != "bitreversal":  # always stable, and a large scan has thousands
+            half_of_the_roots(polynomial, ordering)
