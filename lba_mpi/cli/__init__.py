@@ -28,6 +28,7 @@ COMMANDS = {
     "run": "lba_mpi.cli.run",
     "scan": "lba_mpi.cli.scan",
     "status": "lba_mpi.cli.status",
+    "submit": "lba_mpi.cli.submit",
 }
 
 RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
@@ -81,7 +82,7 @@ def _world() -> Any:
     return mpi.COMM_WORLD if mpi and running and mpi.COMM_WORLD.size > 1 else None
 
 
-def _launcher_rank() -> int:
+def launcher_rank() -> int:
     """This process's number among those started together, known also without MPI."""
     in_step = ("SLURM_PROCID",) if "SLURM_STEP_NUM_TASKS" in os.environ else ()
     values = (os.environ.get(name, "") for name in (*RANK_VARIABLES, *in_step))
@@ -92,7 +93,7 @@ def _exit(status: int, message: str) -> NoReturn:
     """Print the message once, however many ranks have it, and exit."""
     world = _world()
     if world is None:
-        if _launcher_rank() == 0:
+        if launcher_rank() == 0:
             click.echo(message, err=True)
         else:
             time.sleep(2)  # launchers kill the first rank as soon as another exits with an error

@@ -1,0 +1,1 @@
+"""Submitting a job to Slurm. Nothing here needs numba or MPI, so it runs on any login node."""
