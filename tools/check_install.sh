@@ -1,0 +1,32 @@
+#!/bin/bash
+# Install the package outside the checkout, as users do: from a wheel, then from the last commit by a
+# git URL. Each time `lba init`, `lba run` on 2 ranks and `lba reduce` must work.
+set -euo pipefail
+
+checkout=$(cd "$(dirname "$0")/.." && pwd)
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+"${PYTHON:-python3}" -m venv venv
+export PATH=$scratch/venv/bin:$PATH PIP_QUIET=1 PIP_DISABLE_PIP_VERSION_CHECK=1
+unset PYTHONPATH
+
+try_out() (
+    mkdir "$1" && cd "$1"
+    python -c 'import lba_mpi, sys; assert lba_mpi.__file__.startswith(sys.prefix)'
+    lba init demo
+    mpiexec -n 2 lba run demo.yaml --out run --set thermalization=20 --set updates=100
+    lba reduce run --json >results.json
+    python -c 'import json; assert json.load(open("results.json"))["runs"][0]["updates"] == 100'
+    test -s run/reduced/report.html
+    echo "Installed from $1: init, run and reduce work"
+)
+
+pip wheel --no-deps --wheel-dir dist "$checkout"
+pip install --no-compile "$(echo dist/*.whl)[mpich]"
+try_out wheel
+
+pip uninstall --yes lba_mpi
+url=$(python -c 'import pathlib, sys; print(pathlib.Path(sys.argv[1]).as_uri())' "$checkout")
+pip install "lba_mpi[mpich] @ git+$url"
+try_out git
