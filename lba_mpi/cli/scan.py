@@ -22,7 +22,13 @@ def parse_task(_: click.Context, __: click.Parameter, text: str) -> tuple[int, i
 @out_option
 @set_option
 @click.option("--ranks-per-run", default=1, metavar="K", help="Ranks that share a run (default 1).")
-@click.option("--point", "points", multiple=True, metavar="NAME", help="Run only the named points.")
+@click.option(
+    "--point",
+    "points",
+    multiple=True,
+    metavar="NAME",
+    help="Run only this point; NAME/K for its replica K alone. May be repeated.",
+)
 @click.option(
     "--task",
     default="0/1",

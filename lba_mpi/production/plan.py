@@ -3,14 +3,16 @@
 Nothing here is collective or needs MPI.
 """
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from lba_mpi.errors import InputError
 from lba_mpi.job import Hmc, Job, Lba, Point, Solved, expand
 from lba_mpi.job.settings import find
 from lba_mpi.production.folders import check_scan_folder
 from lba_mpi.storage import RunState, find_runs, read_run, read_state
-from lba_mpi.storage.scans import Index, IndexedPoint, run_folder, write_index
+from lba_mpi.storage.scans import Index, IndexedPoint, read_index, run_folder, write_index
 
 # Rough sizes, in applications of Q. They only order the runs.
 SOLVE, CORRECTION_ITERATIONS, BOSON_SWEEP, LINK_SWEEP = 200, 4, 3, 20
@@ -20,6 +22,10 @@ class PlannedRun(NamedTuple):
     point: Point
     replica: int
     folder: Path
+
+    @property
+    def name(self) -> str:
+        return f"{self.point.name}/{self.replica}"
 
     @property
     def updates_wanted(self) -> int:
@@ -55,11 +61,34 @@ def plan_scan(job: Job, out: Path) -> list[PlannedRun]:
     return sorted(runs, key=lambda run: -update_cost(run.point.job) * run.updates_wanted)
 
 
+def select_runs(
+    plan: list[PlannedRun], names: Collection[str], task: tuple[int, int]
+) -> list[PlannedRun]:
+    """Those of the named points or runs (all if none is named); of these, the task's share."""
+    names, (index, count) = set(names), task
+    for name in names - {name for run in plan for name in (run.name, run.point.name)}:
+        raise InputError(f"the scan has no point named {name!r}; `lba status` lists the names")
+    if not 0 <= index < count:
+        raise InputError(f"there is no task {index} of {count}; tasks count from 0")
+    return [run for run in plan if not names or {run.name, run.point.name} & names][index::count]
+
+
 def register_scan(job: Job, out: Path) -> list[PlannedRun]:
     """`plan_scan`, and enter the points in the index."""
     runs = plan_scan(job, out)
     enter_points(job, out, runs)
     return runs
+
+
+def are_entered(out: Path, runs: list[PlannedRun]) -> bool:
+    index = read_index(out)
+    entries = {entry["name"]: entry for entry in index["points"]} if index else {}
+    return all(
+        (entry := entries.get(run.point.name))
+        and run.replica < entry["replicas"]
+        and run.updates_wanted <= entry["updates_wanted"]
+        for run in runs
+    )
 
 
 def enter_points(job: Job, out: Path, runs: list[PlannedRun]) -> None:

@@ -1,6 +1,7 @@
 """Telling how far a run has got: a bar on a terminal, plain flushed lines in a log."""
 
 import os
+import shutil
 import sys
 import time
 from contextlib import suppress
@@ -53,8 +54,11 @@ class Progress:
             if self._bar is None:
                 from tqdm import tqdm
 
-                width = None if sys.stderr.isatty() else 80
-                self._bar = tqdm(total=total, initial=done, unit=" updates", ncols=width)
+                # Behind mpiexec, or on a terminal of unknown size, tqdm would guess badly.
+                width, height = shutil.get_terminal_size()
+                self._bar = tqdm(
+                    total=total, initial=done, unit=" updates", ncols=width - 1, nrows=height
+                )
             self._bar.update(done - self._bar.n)
         elif time.monotonic() > self._last_line + self._interval:
             self._interval = min(2 * self._interval, MOST_LINE_SECONDS)

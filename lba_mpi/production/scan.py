@@ -11,7 +11,14 @@ from pathlib import Path
 from lba_mpi.errors import InputError, SimulationError
 from lba_mpi.job import Job, check_memory, memory_per_rank
 from lba_mpi.production.launch import MPI, ranks_on_this_host, world
-from lba_mpi.production.plan import PlannedRun, enter_points, plan_scan, update_cost
+from lba_mpi.production.plan import (
+    PlannedRun,
+    are_entered,
+    enter_points,
+    plan_scan,
+    select_runs,
+    update_cost,
+)
 from lba_mpi.production.progress import Progress
 from lba_mpi.production.run import run_chain
 from lba_mpi.production.stopping import Stopper, catching_signals
@@ -34,7 +41,8 @@ def run_scan(
 ) -> list[RunState]:
     """Run what is unfinished of the job's points and replicas into the folder `out`.
 
-    `points` keeps only the points of these names, and `task` = (i, n) every n-th run from the i-th.
+    `points` keeps only the points of these names (NAME/K: only replica K), and `task` = (i, n) only
+    every n-th run from the i-th.
     The files of a finished run are checked, and if need be repaired, only when it is named.
     Collective over `comm` (default: all ranks). Returns how each selected run stands; one that
     fails is recorded, and the rest go on. Raises InputError before anything is written.
@@ -71,14 +79,9 @@ def _prepare(
 
     def select() -> tuple[dict[Path, RunState], list[PlannedRun]]:
         plan.extend(plan_scan(job, folder))
-        names, (index, count) = set(points), task
-        for name in names - {run.point.name for run in plan}:
-            raise InputError(f"the scan has no point named {name!r}")
-        if not 0 <= index < count:
-            raise InputError(f"there is no task {index} of {count}; tasks count from 0")
-        runs = [run for run in plan if not names or run.point.name in names][index::count]
+        runs = select_runs(plan, points, task)
         states = {run.folder: run.state() for run in runs}
-        queue = [run for run in runs if names or states[run.folder].state != "done"]
+        queue = [run for run in runs if points or states[run.folder].state != "done"]
         for run in queue:
             run.point.job.check_ranks(ranks_per_run)
             if states[run.folder].updates_done == 0:
@@ -97,7 +100,13 @@ def _prepare(
         largest = max((run.point.job for run in queue), key=memory_per_rank)
         busy = min(ranks_on_this_host(comm), len(queue) * ranks_per_run)
         on_each(comm, lambda: check_memory(largest, ranks_per_run, busy))
-    on_first(comm, lambda: enter_points(job, folder, plan))
+
+    def enter() -> None:
+        # An array's task may carry an older job than the index, which it must not undo.
+        if not (points and are_entered(folder, queue)):
+            enter_points(job, folder, plan)
+
+    on_first(comm, enter)
     return states, queue
 
 
@@ -122,7 +131,7 @@ def _work(
     while reason is None and (ticket := group.bcast(tickets and tickets.draw())) < len(queue):
         run = queue[ticket]
         speaks = group.rank == 0 and not quiet
-        progress = Progress(f"{run.point.name}/{run.replica}", speaks, bar=peers.size == 1)
+        progress = Progress(run.name, speaks, bar=peers.size == 1)
         results.append(_attempt(run, group, stop_reason, progress))
         stopped = results[-1].message if results[-1].state == "stopped" else None
         reason = next(filter(None, group.allgather(stopped or stop_reason(0))), None)

@@ -1,0 +1,27 @@
+import subprocess
+import sys
+
+import pytest
+
+import lba_mpi
+
+
+def test_the_public_names_are_these():
+    promised = {"load_job", "make_job", "run_job", "run_scan", "read_run", "reduce", "load_results"}
+    assert set(lba_mpi.__all__) == promised | {"InputError", "SimulationError"}
+    assert all(getattr(lba_mpi, name).__name__ == name for name in lba_mpi.__all__)
+    assert not hasattr(lba_mpi, "anything_else")
+
+
+@pytest.mark.parametrize(
+    ("modules", "unwanted"),
+    [
+        ("lba_mpi.production.status, lba_mpi.production.plan", {"mpi4py.MPI", "numba"}),
+        ("lba_mpi.production.scan, lba_mpi.production.loop", {"pyerrors", "matplotlib"}),
+    ],
+)
+def test_nothing_heavy_is_imported_without_need(modules, unwanted):
+    script = f"import sys, {modules}; print(*sys.modules)"
+    assert not unwanted & set(
+        subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    )
