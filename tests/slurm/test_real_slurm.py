@@ -121,13 +121,14 @@ def test_arrays_with_their_reduction_in_an_awkward_folder():
 
 
 def test_srun_starts_one_run_on_two_ranks_and_a_cancelled_task_stays_cancelled():
-    out = Path("out")
+    out = Path("back\\slash %j")
     array, reduction = submit(out, "--set", "updates=1e9", "--ranks-per-run", "2")
     output_of("scancel", reduction)
     await_(lambda: read_state(out).updates_done > 0)
     output_of("scancel", array)
     await_jobs([array])
     assert read_state(out).state == "stopped"
+    assert "CANCELLED" in (out / "slurm/001/array.log").read_text()
     assert ranks_of_each_start(out) == [[2]]
 
 

@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from lba_mpi.errors import InputError
@@ -53,6 +54,14 @@ def sbatch(command: Sequence[str]) -> str:
     if not numbers:
         raise SlurmError(f"sbatch gave no job number, but said {said.strip()!r}")
     return numbers[-1]
+
+
+def output_option(folder: Path, name: str) -> str:
+    """Logs in the absolute `folder`, whose path sbatch would otherwise read as a pattern."""
+    if "\\" in str(folder):  # any backslash turns all patterns off, so the tasks share one log
+        return "--output=" + f"{folder}/{name}.log".replace("\\", "\\\\")
+    numbers = "%A_%a" if name == "array" else "%j"
+    return f"--output={str(folder).replace('%', '%%')}/{name}-{numbers}.log"
 
 
 def max_array_size() -> int:

@@ -1,7 +1,7 @@
 """The text of the batch scripts.
 
 They start in the output folder (sbatch --chdir) and never spell its path, so no character in it can
-reach the shell or a file name pattern. Only the site's `setup` and `launcher` are shell code.
+reach the shell. Only the site's `setup` and `launcher` are shell code.
 """
 
 import math
@@ -43,7 +43,7 @@ exit "$status"
 
 def array_script(site: Site, folder: Path, ranks: int, time: timedelta | None) -> str:
     """For tasks of `ranks` ranks. `folder` holds this submission, relative to the output folder."""
-    options = [f"--ntasks={ranks}", "--requeue", f"--output={folder}/task-%A_%a.log"]
+    options = [f"--ntasks={ranks}", "--requeue"]
     return opening(site, options, time) + ARRAY.format(
         tasks=folder / TASKS_FILE,
         job=folder / JOB_FILE,
@@ -54,9 +54,8 @@ def array_script(site: Site, folder: Path, ranks: int, time: timedelta | None) -
     )
 
 
-def reduce_script(site: Site, folder: Path) -> str:
-    options = ["--ntasks=1", "--nodes=1", f"--output={folder}/reduce-%j.log"]
-    script = opening(site, options, site.reduce_time or site.time)
+def reduce_script(site: Site) -> str:
+    script = opening(site, ["--ntasks=1", "--nodes=1"], site.reduce_time or site.time)
     return script + f'exec {lba_command()} reduce "$out"\n'
 
 

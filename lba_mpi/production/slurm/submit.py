@@ -125,7 +125,7 @@ def write_submission(
         scripts.JOB_FILE: job_text(job),
         scripts.TASKS_FILE: "\n".join(tasks) + "\n",
         "array.sbatch": scripts.array_script(site, folder, ranks, time),
-        "reduce.sbatch": scripts.reduce_script(site, folder),
+        "reduce.sbatch": scripts.reduce_script(site),
     }
     for name, text in texts.items():
         (out / folder / name).write_bytes(os.fsencode(text))
@@ -140,6 +140,7 @@ def send(
 
     def sbatch(name: str, options: list[str], script: str, *arguments: str) -> str:
         command = ["sbatch", "--parsable", f"--chdir={out}", f"--job-name={job_name(out)}-{name}"]
+        command.append(commands.output_option(out / folder, Path(script).stem))
         command += [*options, str(out / folder / script), *arguments]
         if request.dry_run:
             sent.append(f"ARRAY{len(sent) + 1}")
