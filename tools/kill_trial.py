@@ -100,6 +100,7 @@ def main(kills: int, seed: int) -> None:
         scratch = Path(name)
         (scratch / "job.yaml").write_text(JOB)
         (scratch / "pids").mkdir()
+        finish(start(scratch, "warm", 1, "updates=5"))  # kills are not to be spent on compiling
         killed, done, startup, drafts = scratch / "killed", 0, 1.0, 0
         for count in range(1, kills + 1):
             what, startup = kill_once(scratch, chance, startup)

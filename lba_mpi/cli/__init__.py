@@ -22,6 +22,7 @@ FAILED, BAD_INPUT, STOPPED = 1, 2, 75
 
 COMMANDS = {
     "check": "lba_mpi.cli.check",
+    "convert": "lba_mpi.cli.convert",
     "init": "lba_mpi.cli.init",
     "inspect": "lba_mpi.cli.inspect",
     "reduce": "lba_mpi.cli.reduce",

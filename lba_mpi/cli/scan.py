@@ -21,7 +21,12 @@ def parse_task(_: click.Context, __: click.Parameter, text: str) -> tuple[int, i
 @job_argument
 @out_option
 @set_option
-@click.option("--ranks-per-run", default=1, metavar="K", help="Ranks that share a run (default 1).")
+@click.option(
+    "--ranks-per-run",
+    type=int,
+    metavar="K",
+    help="Ranks that share a run (default: 1, or the job's process_grid).",
+)
 @click.option(
     "--point",
     "points",
@@ -41,7 +46,7 @@ def command(
     job_file: Path,
     out: Path,
     overrides: tuple[str, ...],
-    ranks_per_run: int,
+    ranks_per_run: int | None,
     points: tuple[str, ...],
     task: tuple[int, int],
 ) -> int:

@@ -1,7 +1,7 @@
 """The run loop: update, measure, record; now and then save a field, checkpoint, or stop.
 
-An update may take only 100 µs, so the ranks confer between batches of updates. Batches last about
-`BATCH_SECONDS`; neither they nor the checkpoints have any effect on the chain. All is collective.
+An update may take only 100 µs, so the ranks confer between batches of updates. Neither batches nor
+checkpoints have any effect on the chain. All is collective.
 """
 
 import time
@@ -13,6 +13,7 @@ import numpy as np
 from lba_mpi.errors import SimulationError
 from lba_mpi.job import Job
 from lba_mpi.production.chain import Chain
+from lba_mpi.production.pace import Pace
 from lba_mpi.production.progress import Progress
 from lba_mpi.production.provenance import timestamp
 from lba_mpi.production.records import Records
@@ -20,7 +21,6 @@ from lba_mpi.storage.blocks import Block
 from lba_mpi.storage.fields import save_field
 from lba_mpi.storage.writer import RunWriter
 
-BATCH_SECONDS = 0.05
 MOST_RECORD_BYTES = 16 << 20
 """More unsaved records than this bring the checkpoint forward, which bounds the memory."""
 
@@ -31,37 +31,25 @@ class Loop:
     def __init__(self, job: Job, chain: Chain, writer: RunWriter) -> None:
         self.job, self.chain, self.writer, self.ranks = job, chain, writer, writer.ranks
         self.done, self.total = writer.manifest.updates_done, writer.manifest.updates_wanted
-        self.records = Records()
-        self.seconds_per_update = 0.0
-        self.checkpoint_seconds = self.longest_checkpoint = 0.0
-        self.last_checkpoint = time.monotonic()
+        self.records, self.pace = Records(), Pace()
 
     def run(self, stop_reason: Callable[[float], str | None], progress: Progress) -> str | None:
         """The reason for stopping early, if any. `stop_reason` is as `Stopper.reason`."""
-        batch, reason, paced_from, paced_since = 1, None, self.done, time.monotonic()
-        first = self.done
+        pace, batch, reason = self.pace, 1, None
         while self.done < self.total and reason is None:
             start, began = self.done, time.monotonic()
             self.advance(min(start + batch, self.next_event()))
             if self.is_field_due():
                 self.save_field()
-            now = time.monotonic()
-            self.seconds_per_update = (now - paced_since) / (self.done - paced_from)
-            if start == first:  # that update has also compiled kernels, and says nothing of pace
-                paced_from, paced_since, began = self.done, now, now - BATCH_SECONDS
-            each = max(now - began, 1e-9) / (self.done - start)
-            opinion = (
-                stop_reason(2 * (batch * each + self.longest_checkpoint)),
-                self.is_checkpoint_due(),
-                max(1, min(2 * batch, int(BATCH_SECONDS / each))),
-            )
+            pace.note_batch(self.done - start, time.monotonic() - began)
+            opinion = stop_reason(pace.seconds_needed), self.is_checkpoint_due(), pace.batch(batch)
             reasons, due, batches = zip(*self.ranks.allgather(opinion), strict=True)
             reason = next(filter(None, reasons), None) if self.done < self.total else None
             batch = min(batches)
             if reason or any(due):
                 self.checkpoint(reason)
-            self.writer.announce(self.done, self.seconds_per_update)
-            progress.advance(self.done, self.total, self.seconds_per_update)
+            self.writer.announce(self.done, pace.seconds_per_update)
+            progress.advance(self.done, self.total, pace.seconds_per_update)
         return reason
 
     def advance(self, stop: int) -> None:
@@ -92,7 +80,7 @@ class Loop:
         if self.done == self.total or self.records.nbytes > MOST_RECORD_BYTES:
             return True
         if isinstance(every, timedelta):
-            return time.monotonic() - self.last_checkpoint >= every.total_seconds()
+            return time.monotonic() - self.pace.last_checkpoint >= every.total_seconds()
         return self.done % every == 0
 
     def finite_state(self) -> dict[str, Block]:
@@ -113,12 +101,10 @@ class Loop:
         began = time.monotonic()
         notes = {
             "last_checkpoint": timestamp(),
-            "seconds_per_update": self.seconds_per_update,
-            "checkpoint_seconds": self.checkpoint_seconds,
+            "seconds_per_update": self.pace.seconds_per_update,
+            "checkpoint_seconds": self.pace.checkpoint_seconds,
             "stopped_by": reason,
         }
         self.writer.commit(self.done, self.records.series(), self.finite_state(), notes)
         self.records = Records()
-        self.last_checkpoint = time.monotonic()
-        self.checkpoint_seconds += self.last_checkpoint - began
-        self.longest_checkpoint = max(self.longest_checkpoint, self.last_checkpoint - began)
+        self.pace.note_checkpoint(time.monotonic() - began)

@@ -7,6 +7,7 @@ import time
 from contextlib import suppress
 from datetime import timedelta
 from pathlib import Path
+from typing import Any
 
 LAUNCHERS = ("mpiexec", "mpirun", "hydra", "prte", "orte")
 FIRST_LINE_SECONDS, MOST_LINE_SECONDS = 5.0, 300.0
@@ -37,7 +38,7 @@ class Progress:
     def __init__(self, label: str, speaks: bool, bar: bool = True) -> None:
         self.label, self.speaks = label, speaks
         self._wants_bar = speaks and bar and on_terminal()
-        self._bar = None
+        self._bar: Any = None
         self._interval = FIRST_LINE_SECONDS
         self._last_line = time.monotonic()
 

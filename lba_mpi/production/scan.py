@@ -3,6 +3,7 @@
 import math
 import os
 import traceback
+from collections import Counter
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import replace
@@ -19,8 +20,10 @@ from lba_mpi.production.plan import (
     select_runs,
     update_cost,
 )
+from lba_mpi.production.preflight import default_ranks
 from lba_mpi.production.progress import Progress
 from lba_mpi.production.run import run_chain
+from lba_mpi.production.status import format_counts
 from lba_mpi.production.stopping import Stopper, catching_signals
 from lba_mpi.production.tickets import Tickets
 from lba_mpi.storage import RunState
@@ -33,7 +36,7 @@ def run_scan(
     job: Job,
     out: str | os.PathLike[str],
     *,
-    ranks_per_run: int = 1,
+    ranks_per_run: int | None = None,
     points: Collection[str] = (),
     task: tuple[int, int] = (0, 1),
     comm: MPI.Intracomm | None = None,
@@ -41,6 +44,7 @@ def run_scan(
 ) -> list[RunState]:
     """Run what is unfinished of the job's points and replicas into the folder `out`.
 
+    Each run has `ranks_per_run` ranks: by default one, or as many as the job's `process_grid`.
     `points` keeps only the points of these names (NAME/K: only replica K), and `task` = (i, n) only
     every n-th run from the i-th.
     The files of a finished run are checked, and if need be repaired, only when it is named.
@@ -48,21 +52,26 @@ def run_scan(
     fails is recorded, and the rest go on. Raises InputError before anything is written.
     """
     comm, folder = world() if comm is None else comm, Path(out)
+    if ranks_per_run is None:
+        ranks_per_run = default_ranks(job)
     if ranks_per_run < 1 or comm.size % ranks_per_run:
-        counts = ", ".join(str(k) for k in range(1, comm.size + 1) if comm.size % k == 0)
+        sizes = ", ".join(str(k) for k in range(1, comm.size + 1) if comm.size % k == 0)
         raise InputError(
             f"{comm.size} rank(s) cannot form groups of {ranks_per_run}; "
-            f"these numbers of ranks per run would do: {counts}"
+            f"these numbers of ranks per run would do: {sizes}"
         )
     with catching_signals():
         stopper = Stopper(folder, job.walltime, comm, ranks_per_run)
         states, queue = _prepare(job, folder, ranks_per_run, points, task, comm)
-        Progress(str(folder), speaks=comm.rank == 0 and not quiet).say(
+        progress = Progress(str(folder), speaks=comm.rank == 0 and not quiet)
+        progress.say(
             f"{len(queue)} of {len(states)} run(s) to do, "
             f"on {comm.size // ranks_per_run} group(s) of {ranks_per_run} rank(s)"
         )
         for results in comm.allgather(_work(queue, ranks_per_run, comm, stopper, quiet)):
             states.update((state.folder, state) for state in results)
+    counts = Counter(run.state for run in states.values())
+    progress.say(format_counts(counts) + ("; run it again to go on" if counts["stopped"] else ""))
     return list(states.values())
 
 

@@ -1,6 +1,7 @@
 """How a run or a scan stands: state, progress and time left. Needs no MPI, and writes nothing."""
 
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -47,6 +48,10 @@ def _total_left(runs: list[dict[str, Any]]) -> float | None:
     return known + unknown * fmean(speeds) if speeds else None
 
 
+def format_counts(counts: Mapping[Any, int]) -> str:
+    return ", ".join(f"{count} {state}" for state, count in sorted(counts.items())) or "no runs"
+
+
 def format_status(status: dict[str, Any]) -> str:
     rows = [("run", "state", "updates", "", "time left", "")]
     for run in status["runs"]:
@@ -66,7 +71,7 @@ def format_status(status: dict[str, Any]) -> str:
     layout = "{{:<{}}}  {{:<{}}}  {{:>{}}}  {{:>{}}}  {{:>{}}}  {{}}".format(*widths)
     lines = [layout.format(*row).rstrip() for row in rows]
     if len(status["runs"]) > 1:
-        summary = ", ".join(f"{count} {state}" for state, count in sorted(status["counts"].items()))
+        summary = format_counts(status["counts"])
         if left := status["seconds_left"]:
             summary += f"; about {duration(left)} left, summed over the runs"
         lines.append(summary)

@@ -21,11 +21,13 @@ class Tickets:
         self.reason: str | None = None
         self._drawn = 0
         self._announced = self._heard = False
+        self._notices: list[MPI.Request] = []
         self._counter = None
         if leaders.size > 1:
             self._counter = MPI.Win.Allocate(8, 8, comm=leaders)
+            first_free = np.array([leaders.size], np.int64)
             self._counter.Lock(leaders.rank)
-            np.frombuffer(self._counter.tomemory(), np.int64)[:] = leaders.size
+            self._counter.Put(first_free, leaders.rank)
             self._counter.Unlock(leaders.rank)
             leaders.Barrier()
 
@@ -66,8 +68,8 @@ class Tickets:
 
     def _add(self, amount: int) -> int:
         assert self._counter is not None
-        before = np.zeros(1, np.int64)
+        term, before = np.array([amount], np.int64), np.zeros(1, np.int64)
         self._counter.Lock(0, MPI.LOCK_SHARED)
-        self._counter.Fetch_and_op(np.array([amount], np.int64), before, 0)
+        self._counter.Fetch_and_op(term, before, 0)
         self._counter.Unlock(0)
         return int(before[0])

@@ -12,6 +12,7 @@ Nothing here is collective.
 
 import hashlib
 import json
+import logging
 import os
 import random
 import re
@@ -33,6 +34,8 @@ NAME = re.compile(r"claim\.\w+\.[\d-]+\.[0-9a-f]{8}(\.revoked)?")
 HEARTBEAT_SECONDS = 5.0
 SILENCE_SECONDS = 90.0
 """Longer than NFS caches a folder's attributes by default (60 s)."""
+
+log = logging.getLogger(__name__)
 
 
 class ClaimedError(InputError):
@@ -131,6 +134,9 @@ def _acquire(folder: Path) -> Path:
                     f"{folder} is being written by process {note.get('pid', '?')} on "
                     f"{note.get('host', 'some host')}; wait for it to end, or stop it"
                 )
+            overdue = not holder.is_local() and now - holder.last_beat > HEARTBEAT_SECONDS
+            if beat is None and overdue:
+                log.warning("%s has a silent writer; waiting to be sure that it is dead", folder)
             first_seen.setdefault(holder.path, holder.last_beat)
         time.sleep(random.SystemRandom().uniform(0.05, 0.3))
 

@@ -18,7 +18,7 @@ OWN_SERIES = ("seconds",)
 UNITS = {"seconds": "s", "q_ops": "applications of Q"}
 
 MERGE_COUNT = 8
-MERGE_BYTES = 64 << 20
+MERGE_BYTES = 32 << 20
 
 
 class Series(NamedTuple):
@@ -64,5 +64,5 @@ def due_for_merging(segments: Sequence[Segment]) -> list[Segment]:
     """
     tail = list(segments[-MERGE_COUNT:])
     alike = len(tail) == MERGE_COUNT and len({segment["merges"] for segment in tail}) == 1
-    size = sum(file["bytes"] for segment in tail for file in segment["files"])
+    size = sum(segment["files"][0]["bytes"] for segment in tail)  # about that of the result
     return tail if alike and size <= MERGE_BYTES else []
