@@ -34,7 +34,9 @@ def test_saved_fields_are_the_chains_own(source):
     assert [path.name for path in paths] == ["field-0000000006.h5", "field-0000000010.h5"]
     for path in (*paths, source):
         facts = inspect_field(path)
-        assert facts["plaquette"] == run.series["plaquette"].values[facts["updates_done"] - 1]
+        for name in "plaquette", "charge":  # NumPy here, and the kernels there
+            recorded = run.series[name].values[facts["updates_done"] - 1]
+            assert facts[name] == pytest.approx(recorded, abs=1e-14)
         assert (facts["lattice"], facts["checksum"]) == ({"L": 4, "T": 6}, "ok")
         assert "lambda_min" not in facts
     with h5py.File(paths[-1]) as file:
@@ -78,7 +80,10 @@ def change_a_link(path):
         (lambda path: path.write_bytes(b""), "not a gauge field"),
         (lambda path: h5py.File(path, "w").close(), "not an lba_mpi field"),
         (lambda path: write_by_hand(path, np.ones((6, 4, 2))), "complex"),
-        (lambda path: write_by_hand(path, np.ones((4, 6, 2), complex)), r"needs \(6, 4, 2\)"),
+        (
+            lambda path: write_by_hand(path, np.ones((4, 6, 2), complex)),
+            "6x4 lattice, but the job.s is 4x6",
+        ),
         (lambda path: write_by_hand(path, np.full((6, 4, 2), np.nan + 0j)), "not unitary"),
         (lambda path: write_by_hand(path, np.full((6, 4, 2), 0.5j)), "not unitary"),
     ],

@@ -1,29 +1,8 @@
-"""Stored gauge fields of any format, told apart by their content and never by their name.
+"""Stored gauge fields of any format. The formats are described in docs/gauge-fields.md."""
 
-A new format is one subclass of `StoredField` and one entry in `FORMATS`.
-"""
-
-from pathlib import Path
-
-from lba_mpi.errors import InputError
 from lba_mpi.storage.fields.base import StoredField
-from lba_mpi.storage.fields.checkpoint import CheckpointField
-from lba_mpi.storage.fields.native import NativeField, save_field
+from lba_mpi.storage.fields.formats import open_field
+from lba_mpi.storage.fields.loading import load_links
+from lba_mpi.storage.fields.native import save_field
 
-__all__ = ["StoredField", "open_field", "save_field"]
-
-FORMATS: tuple[type[StoredField], ...] = (CheckpointField, NativeField)
-
-
-def open_field(path: Path) -> StoredField:
-    """Read the header only. Not collective."""
-    try:
-        if not path.exists():
-            raise InputError(f"{path} does not exist")
-        for kind in FORMATS:
-            if kind.recognises(path):
-                return kind(path)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror or error}") from error
-    known = ", ".join(kind.format for kind in FORMATS)
-    raise InputError(f"{path} is not a gauge field in a known format ({known})")
+__all__ = ["StoredField", "load_links", "open_field", "save_field"]

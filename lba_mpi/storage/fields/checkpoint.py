@@ -1,20 +1,19 @@
 """A run's folder as a gauge field: the links of its last checkpoint."""
 
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lba_mpi.errors import InputError
 from lba_mpi.storage.blocks import Region
 from lba_mpi.storage.checkpoints import read_block
 from lba_mpi.storage.fields.base import StoredField
+from lba_mpi.storage.fields.survey import Links
 from lba_mpi.storage.manifest import holds_run, newest_manifest, verify
 
 
 class CheckpointField(StoredField):
-    format = "lba_mpi.run"
+    format = "run"
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
@@ -28,11 +27,11 @@ class CheckpointField(StoredField):
         self.files = manifest.checkpoint
         placements = (file["blocks"]["links"] for file in self.files)
         corners = [np.add(block["offset"], block["size"]) for block in placements]
-        self.shape = tuple(np.max(corners, axis=0).tolist())
-        self.recorded_digest = manifest.field_digest
-        self.job, self.updates_done = manifest.job, manifest.updates_done
+        self.set_shape(np.max(corners, axis=0).tolist())
+        self.set_job(manifest.job)
+        self.checksum, self.updates_done = manifest.field_digest, manifest.updates_done
 
-    def read(self, region: Region) -> NDArray[Any]:
+    def read(self, region: Region) -> Links:
         return read_block(self.path, self.files, "links", region)
 
     def verify(self) -> str:

@@ -3,16 +3,17 @@
 import hashlib
 import json
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
-from numpy.typing import NDArray
 
 from lba_mpi.storage.blocks import Block, Region, canonical, layers
 from lba_mpi.storage.fields.base import StoredField
+from lba_mpi.storage.fields.boundary import parse_angles
+from lba_mpi.storage.fields.survey import Links
 from lba_mpi.storage.files import DamagedError, publishing_hdf5, reading_hdf5
 from lba_mpi.storage.ranks import Ranks, on_each
 
@@ -20,31 +21,48 @@ from lba_mpi.storage.ranks import Ranks, on_each
 def save_field(
     path: Path, drafts: Path, attributes: Mapping[str, Any], links: Block, ranks: Ranks
 ) -> None:
-    """The first rank writes the time slices as they arrive, and hashes just those. Collective."""
+    """The first rank writes the time slices as they arrive. Collective."""
     slices = layers(links, ranks)
-
-    def write() -> None:
-        path.parent.mkdir(exist_ok=True)
-        with publishing_hdf5(path, drafts, "field", attributes) as file:
-            dataset = file.create_dataset("links", links.shape, links.data.dtype)
-            checksum = hashlib.sha256()
-            for t, layer in enumerate(slices):
-                dataset[t] = layer
-                checksum.update(canonical(layer))
-            file.attrs["field_digest"] = checksum.hexdigest()
 
     def take_part() -> None:
         try:
             if ranks.rank == 0:
-                write()
+                path.parent.mkdir(exist_ok=True)
+                _write(path, drafts, attributes, links.shape, slices)
         finally:
             deque(slices, maxlen=0)  # the others send all their slices, whatever befalls the file
 
     on_each(ranks, take_part)
 
 
+def write_native(path: Path, field: StoredField) -> None:
+    known = {
+        "job": json.dumps(field.job) if field.job else None,
+        "updates_done": field.updates_done,
+        "phi_prime": field.phi_prime,
+    }
+    attributes = {name: value for name, value in known.items() if value is not None}
+    _write(path, path.parent, attributes, field.shape, field.slices())
+
+
+def _write(
+    path: Path,
+    drafts: Path,
+    attributes: Mapping[str, Any],
+    shape: tuple[int, ...],
+    slices: Iterable[Links],
+) -> None:
+    with publishing_hdf5(path, drafts, "field", attributes) as file:
+        dataset = file.create_dataset("links", shape, np.complex128)
+        checksum = hashlib.sha256()
+        for t, links in enumerate(slices):
+            dataset[t] = links
+            checksum.update(canonical(links))
+        file.attrs["field_digest"] = checksum.hexdigest()
+
+
 class NativeField(StoredField):
-    format = "lba_mpi.field"
+    format = "hdf5"
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
@@ -54,16 +72,22 @@ class NativeField(StoredField):
         super().__init__(path)
         with reading_hdf5(path, "field") as file:
             links, header = file["links"], dict(file.attrs)
-            if not isinstance(links, h5py.Dataset) or links.dtype.kind != "c" or links.ndim < 3:
+            if not isinstance(links, h5py.Dataset) or links.dtype.kind != "c":
                 raise DamagedError(f"{path}: `links` is not an array of complex links")
-            self.shape = links.shape
-        self.recorded_digest = header.get("field_digest")
+            self.set_shape(links.shape or ())
+            if not links.compression and links.id.get_storage_size() < links.nbytes:
+                raise DamagedError(f"{path} holds fewer links than a {self.label} lattice has")
+        self.checksum = str(header["field_digest"]) if "field_digest" in header else None
         try:
-            self.job = json.loads(header["job"]) if "job" in header else None
-            self.updates_done = int(header["updates_done"]) if "updates_done" in header else None
-        except (TypeError, ValueError) as error:
+            if "job" in header:
+                self.set_job(json.loads(header["job"]))
+            if "updates_done" in header:
+                self.updates_done = int(header["updates_done"])
+            if "phi_prime" in header:
+                self.phi_prime = parse_angles(header["phi_prime"])
+        except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
             raise DamagedError(f"{path} has a damaged header: {error}") from error
 
-    def read(self, region: Region) -> NDArray[Any]:
+    def read(self, region: Region) -> Links:
         with reading_hdf5(self.path, "field") as file:
             return file["links"][region].astype(np.complex128, copy=False)
