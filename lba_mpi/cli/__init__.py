@@ -26,6 +26,7 @@ COMMANDS = {
     "init": "lba_mpi.cli.init",
     "inspect": "lba_mpi.cli.inspect",
     "reduce": "lba_mpi.cli.reduce",
+    "roots": "lba_mpi.cli.roots",
     "run": "lba_mpi.cli.run",
     "scan": "lba_mpi.cli.scan",
     "status": "lba_mpi.cli.status",
