@@ -5,6 +5,8 @@ VENV ?= .venv
 MPI ?= mpich
 BIN := $(VENV)/bin
 export PATH := $(abspath $(BIN)):$(PATH)
+# Waiting ranks give up their core; on a busy or one-core machine they would otherwise crawl.
+export MPIR_CVAR_ENABLE_HEAVY_YIELD ?= 1
 
 .PHONY: demo test test-serial test-mpi test-slurm lint
 .PRECIOUS: $(VENV)/with-%

@@ -9,6 +9,7 @@ trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
 "${PYTHON:-python3}" -m venv venv
 export PATH=$scratch/venv/bin:$PATH PIP_QUIET=1 PIP_DISABLE_PIP_VERSION_CHECK=1
+export MPIR_CVAR_ENABLE_HEAVY_YIELD=1
 unset PYTHONPATH
 
 try_out() (
