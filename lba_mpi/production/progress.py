@@ -45,9 +45,10 @@ class Progress:
     def say(self, text: str) -> None:
         self.close()
         if self.speaks:
+            stream = sys.stderr if self._wants_bar else sys.stdout  # two pipes would interleave
             with suppress(OSError):  # a lost log is no reason to lose the run
-                sys.stdout.write(f"{time.strftime('%F %T')} {self.label}: {text}\n")
-                sys.stdout.flush()
+                stream.write(f"{time.strftime('%F %T')} {self.label}: {text}\n")
+                stream.flush()
         self._last_line = time.monotonic()
 
     def advance(self, done: int, total: int, seconds_per_update: float) -> None:

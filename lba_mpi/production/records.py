@@ -21,11 +21,14 @@ class Records:
             if name not in self._columns:
                 self._columns[name] = array("q"), array("d"), np.shape(value)
             updates, values, shape = self._columns[name]
-            row = value.ravel().tolist() if shape else (float(value),)
-            if not math.isfinite(sum(row)):
-                raise SimulationError(f"`{name}` is not finite in update {number}: {sum(row)}")
+            total = value.sum() if shape else value
+            if not math.isfinite(total):
+                raise SimulationError(f"`{name}` is not finite in update {number}: {total}")
             updates.append(number)
-            values.extend(row)
+            if shape:
+                values.frombytes(value.astype(float, copy=False).tobytes())
+            else:
+                values.append(value)
 
     @property
     def nbytes(self) -> int:

@@ -1,12 +1,14 @@
 import json
 import shutil
+from typing import get_args
 
 import h5py
 import numpy as np
 import pytest
 
 from lba_mpi import InputError, SimulationError, read_run, run_job
-from lba_mpi.production import loop
+from lba_mpi.job.algorithms import CorrectionName
+from lba_mpi.production import loop, stopping
 from lba_mpi.production.chain import Chain
 from lba_mpi.storage import read_state
 from lba_mpi.storage.writer import RunWriter
@@ -44,6 +46,16 @@ def test_a_run_is_extended_and_its_history_kept(tmp_path, undisturbed):
     assert [(s["first_update"], s["updates_done"]) for s in run.history] == [(0, 5), (5, 10)]
     assert {"version", "source_digest", "hosts", "process_grid"} <= set(run.history[0])
     assert {"numba", "mpi", "hdf5"} <= set(run.history[0]["libraries"])
+
+
+@pytest.mark.parametrize("correction", get_args(CorrectionName))
+def test_every_scheme_resumes_after_every_update(tmp_path, monkeypatch, correction):
+    job = small_job(algorithm=LBA | {"correction": correction}, updates=2)
+    run_job(job, tmp_path / "calm")
+    monkeypatch.setattr(stopping, "slurm_seconds_left", lambda: 0)
+    states = [run_job(job, tmp_path / "out").state for _ in range(4)]
+    assert states == ["stopped"] * 3 + ["done"]
+    assert bits(tmp_path / "out") == bits(tmp_path / "calm")
 
 
 @pytest.mark.parametrize("updates", [8, 3])
