@@ -62,7 +62,7 @@ def _pooled(kappa: Array, value: Array, error: Array) -> tuple[Array, Array, Arr
     """In order of κ, with runs at the same κ averaged."""
     distinct, index = np.unique(kappa, return_inverse=True)
     weight = np.bincount(index, error**-2.0)
-    return distinct, np.bincount(index, value * error**-2.0) / weight, weight**-0.5
+    return distinct, np.bincount(index, value * error**-2.0) / weight, 1 / np.sqrt(weight)
 
 
 def _result(method: str, value: float, error: float, kappas: Array) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Errors and autocorrelation times, by pyerrors' Γ-method (Wolff, hep-lat/0306017, S = 2)."""
+"""Errors and autocorrelation times, by pyerrors' Γ-method (Wolff, hep-lat/0306017)."""
 
 import warnings
 from collections.abc import Mapping
@@ -12,6 +12,8 @@ with warnings.catch_warnings():
     warnings.filterwarnings("ignore", "`scipy.odr` is deprecated", DeprecationWarning)
     from pyerrors import Obs
 
+WINDOW_FACTOR = 3.0
+"""Wolff's S. The usual 2 cuts off slow modes that hide under the noise of stochastic sources."""
 FEWEST_BINS = 5
 """With fewer in every replica there is no error."""
 
@@ -42,7 +44,7 @@ def gamma_method(binned: Array, chains: Mapping[str, range], value: float = 0.0)
     obs = Obs(deltas, list(chains), list(chains.values()), means=[0.0] * len(chains))
     if value:
         obs += value
-    obs.gamma_method()
+    obs.gamma_method(S=WINDOW_FACTOR)
     return obs
 
 

@@ -9,8 +9,10 @@ channels at thousands of points needs fits that take a millisecond.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 from scipy.optimize import minimize_scalar
 from scipy.special import fdtrc
@@ -35,7 +37,6 @@ class Fit:
     mass: float
     amplitude: float
     """The state's contribution at `first`."""
-    constant: float
     gradient: Array
     """∂m/∂C(t), for all t."""
     chi_squared: float
@@ -43,8 +44,8 @@ class Fit:
     p_value: float
 
     def curve(self, t: Array) -> Array:
-        extent = 2 * (len(self.gradient) - 1)
-        return self.amplitude * _state(self.mass, t, self.first, extent) + self.constant
+        """The state's contribution, without any constant."""
+        return self.amplitude * _state(self.mass, t, self.first, 2 * (len(self.gradient) - 1))
 
 
 def covariance(correlator: Average) -> Covariance | None:
@@ -73,9 +74,9 @@ def fit(values: Array, cov: Covariance, first: int, last: int, constant: bool) -
     t, extent = np.arange(first, last + 1), 2 * (len(values) - 1)
     factor = np.linalg.cholesky(cov.matrix[np.ix_(t, t)])
     whiten = solve_triangular(factor, np.eye(len(t)), lower=True)
-    flat = whiten.sum(axis=1)
-    offset = flat @ whiten / (flat @ flat) if constant else np.zeros(len(t))
-    whiten -= np.outer(flat, offset)  # what a constant can absorb does not count
+    if constant:  # what it can absorb does not count
+        flat = whiten.sum(axis=1)
+        whiten -= np.outer(flat, flat @ whiten) / (flat @ flat)
     data = whiten @ values[t]
 
     def best_amplitude(mass: Array) -> tuple[Array, Array]:
@@ -104,8 +105,7 @@ def fit(values: Array, cov: Covariance, first: int, last: int, constant: bool) -
     gradient[t] = _allowance(samples, dof) * change @ whiten / (change @ change)
     # With an estimated covariance, χ² follows Hotelling's distribution.
     p_value = fdtrc(dof, samples - dof, chi_squared * (samples - dof) / (dof * (samples - 1)))
-    level = float(offset @ (values[t] - amplitude * state))
-    return Fit(first, last, mass, amplitude, level, gradient, chi_squared, dof, float(p_value))
+    return Fit(first, last, mass, amplitude, gradient, chi_squared, dof, float(p_value))
 
 
 def _long_blocks(binned: Array) -> Array:
@@ -124,7 +124,7 @@ def _neighbour_correlation(rows: Array) -> Array:
     return (rows[:, 1:] * rows[:, :-1]).sum(axis=1) / squares
 
 
-def _state(mass: float | Array, t: Array, first: int, extent: int) -> Array:
+def _state(mass: float | Array, t: NDArray[Any], first: int, extent: int) -> Array:
     """cosh m(t − T/2), scaled to 1 at `first` without overflow."""
     forward, backward = np.exp(-mass * (t - first)), np.exp(-mass * (extent - t - first))
     return (forward + backward) / (1 + np.exp(-mass * (extent - 2 * first)))

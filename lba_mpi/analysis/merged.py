@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 
 from lba_mpi.analysis.entry import Entry
-from lba_mpi.analysis.estimates import Obs, gamma_method
+from lba_mpi.analysis.estimates import WINDOW_FACTOR, Obs, gamma_method
 from lba_mpi.analysis.point import Point
 from lba_mpi.errors import InputError
 from lba_mpi.storage.files import reading_hdf5
@@ -73,3 +73,5 @@ def _observables(
             if wanted is None or name in wanted:
                 value = entry["observables"][name]["value"]
                 yield name, gamma_method(table["deltas"][row], chains, value)
+        # What the user derives from these then gets its error in the same way.
+        Obs.S_dict.setdefault(next(iter(chains)).partition("|")[0], WINDOW_FACTOR)

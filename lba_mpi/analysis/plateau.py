@@ -2,7 +2,8 @@
 
 1. A fit runs from its start to T/2, with at most one point for every four independent samples.
 2. The plateau sets in at the first t₀ ≥ 1 from which the fit has p ≥ 0.01, and a mass that agrees
-   with those from t₀ + 1 … 2t₀ within 2.5 errors of each difference. t₀ may be at most T/3.
+   with those from t₀ + 1 … 2t₀ within 2.5 errors of each difference. A mass that moves by less
+   than half its own error will also do, however significantly. t₀ may be at most 3T/8.
 3. At t₀ excited states are merely hidden in the noise, and would still shift the mass by more than
    its error. So the quoted fit is the last of those later ones whose error is at most twice that
    from t₀ + 1, and at most a quarter of the mass.
@@ -65,19 +66,23 @@ def _by_the_rule(fit_from: Callable[[int], Fit | None], cov: Covariance, half: i
     def error(gradient: Array) -> float:
         return float(np.sqrt(abs(gradient @ cov.matrix @ gradient)))
 
+    def fits_after(first: int) -> list[Fit]:
+        return list(filter(None, map(fit_from, range(first + 1, 2 * first + 1))))
+
     def sets_in(first: int) -> bool:
         here = fit_from(first)
-        if here is None or here.p_value < LOWEST_P_VALUE or fit_from(first + 1) is None:
+        if here is None or fit_from(first + 1) is None:
             return False
-        return all(
-            abs(here.mass - later.mass) <= 2.5 * error(here.gradient - later.gradient)
-            for later in filter(None, map(fit_from, range(first + 1, 2 * first + 1)))
-        )
+        later = fits_after(first)
+        shifts = np.array([abs(here.mass - other.mass) for other in later])
+        errors = np.array([error(here.gradient - other.gradient) for other in later])
+        insignificant = here.p_value >= LOWEST_P_VALUE and (shifts <= 2.5 * errors).all()
+        return bool(insignificant or (shifts <= error(here.gradient) / 2).all())
 
-    onset = next(filter(sets_in, range(1, 2 * half // 3 + 1)), None)
+    onset = next(filter(sets_in, range(1, 3 * half // 4 + 1)), None)
     if onset is None:
         return None
-    later = [result for first in range(onset + 1, 2 * onset + 1) if (result := fit_from(first))]
+    later = fits_after(onset)
     affordable = LARGEST_ERROR_GROWTH * error(later[0].gradient)
     for result in reversed(later):
         if error(result.gradient) <= min(affordable, LARGEST_RELATIVE_ERROR * result.mass):

@@ -47,7 +47,7 @@ def facts(entry: Entry) -> str:
         analysis["bin_size"] > 1 and f"bins of {analysis['bin_size']}",
         analysis["sector"] is not None and f"only |Q| = {analysis['sector']}",
     ]
-    return ", ".join(filter(None, parts))
+    return ", ".join(part for part in parts if part)
 
 
 def point_tables(entry: Entry, channels: Iterable[str]) -> Iterator[Table]:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lba_mpi.analysis import ensemble as ensembles
-from lba_mpi.analysis.estimates import Obs, estimate, with_error
+from lba_mpi.analysis.estimates import WINDOW_FACTOR, Obs, estimate, with_error
 from tests.analysis.synthetic import (
     assert_covered,
     autoregressive,
@@ -23,7 +23,7 @@ def plaquette(*replicas, **options):
 def test_a_plain_chain_gives_what_pyerrors_gives():
     values = 0.8 + autoregressive(np.random.default_rng(0), 5000, 4)
     obs = Obs([values], ["chain"])
-    obs.gamma_method()
+    obs.gamma_method(S=WINDOW_FACTOR)
     result = plaquette({"plaquette": values})
     expected = (obs.value, obs.dvalue, obs.e_tauint["chain"])
     assert (result.value, result.error, result.tau_int) == pytest.approx(expected, rel=1e-10)
@@ -56,7 +56,7 @@ def test_reweighted_errors_cover_the_shifted_mean():
 def test_reweighting_agrees_with_a_ratio_of_pyerrors_objects():
     x = autoregressive(np.random.default_rng(3), 3000, 3)
     ratio = Obs([x * np.exp(x / 2)], ["chain"]) / Obs([np.exp(x / 2)], ["chain"])
-    ratio.gamma_method()
+    ratio.gamma_method(S=WINDOW_FACTOR)
     result = plaquette({"plaquette": x, "log_weight": x / 2 - 900})
     assert (result.value, result.error) == pytest.approx((ratio.value, ratio.dvalue), rel=1e-9)
 

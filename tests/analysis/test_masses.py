@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from lba_mpi.analysis.channels import CHANNELS, FLAVOURS
-from lba_mpi.analysis.estimates import Obs, estimate
+from lba_mpi.analysis.estimates import WINDOW_FACTOR, Obs, estimate
 from lba_mpi.analysis.fits import Covariance, fit
 from lba_mpi.analysis.plateau import find_plateau
 from lba_mpi.errors import InputError
@@ -55,7 +55,7 @@ def test_a_fit_agrees_with_pyerrors(constant):
     guess = [0.6, 0.005, 1.0][: 2 + constant]
     options = {"correlated_fit": True, "initial_guess": guess, "silent": True}
     theirs = least_squares(np.arange(3, 11), points[3:], model, **options)
-    theirs.gamma_method()
+    theirs.gamma_method(S=WINDOW_FACTOR)
 
     ours = fit(samples.mean(axis=0), Covariance(covariance(points), 1e9), 3, 10, constant)
     mass = estimate(ensemble({"pion": samples}).expectation("pion").derive(0, ours.gradient))
@@ -63,7 +63,9 @@ def test_a_fit_agrees_with_pyerrors(constant):
         (theirs[0].value, theirs.chisquare), rel=1e-5
     )
     assert mass.error == pytest.approx(theirs[0].dvalue, rel=0.01)
-    assert ours.curve(np.array([5])) == pytest.approx(model([p.value for p in theirs], 5), rel=1e-5)
+    assert ours.curve(np.array([5])) == pytest.approx(
+        model([theirs[0].value, theirs[1].value, 0], 5), rel=1e-5
+    )
 
 
 def test_signs_make_every_free_correlator_positive():

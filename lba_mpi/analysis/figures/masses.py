@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from itertools import cycle, groupby
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from lba_mpi.analysis.averages import Array
-from lba_mpi.analysis.estimates import with_error
-from lba_mpi.analysis.figures.layout import COLOURS, MARKERS, Plot, panels
+from lba_mpi.analysis.estimates import estimate, with_error
+from lba_mpi.analysis.figures.layout import COLOURS, MARKERS, Plot, Style, panels
+from lba_mpi.analysis.mesons import Meson
 from lba_mpi.analysis.point import Point
 
 
@@ -22,39 +22,47 @@ def mesons(point: Point) -> Iterator[Plot]:
         for k, (name, colour, marker) in enumerate(zip(operators, COLOURS, cycle(MARKERS))):
             _draw_meson(point, name, left, right, 0.12 * k, {"color": colour, "marker": marker})
         left.set(xlabel=r"$\Delta t$", ylabel=r"$|C(\Delta t)|$")
-        if any(point.mesons[name].correlator.value.any() for name in names if family in name):
+        if left.dataLim.ymax > 0:
             left.set_yscale("log")
         right.set(xlabel=r"$\Delta t$", ylabel="effective mass", xlim=left.get_xlim())
         _frame_plateau(right, point, [name for name in names if name.startswith(family)])
         right.legend(*left.get_legend_handles_labels())
         caption = (
-            f"The {family} channel: correlators less any fitted constant (open symbols are "
-            "negative), and effective masses. Lines and bands are the fits over their ranges."
+            f"The {family} channel: correlators (less C(T/2) where there is a constant; open "
+            "symbols are negative) and effective masses. Lines and bands are the fits."
         )
         yield Plot(family, caption, figure)
 
 
-def _series(point: Point, name: str) -> Array:
-    """Rows t, value, error of the observables `name.t`."""
+def _correlator(meson: Meson) -> Array:
+    """Rows t, value, error. A constant's noise would hide the state, so C(T/2) is taken off."""
+    middle = -float(meson.verdict.constant) * meson.correlator[-1]
+    results = [estimate(meson.correlator[t] + middle) for t in range(len(meson.correlator.value))]
+    return np.array([(t, r.value, r.error or 0.0) for t, r in enumerate(results)]).T
+
+
+def _effective_masses(point: Point, name: str) -> Array:
+    """Rows t, value, error."""
     found = [
         (int(key.partition(".")[2]), result.value, result.error or 0.0)
         for key, result in point.estimates.items()
-        if key.startswith(f"{name}.")
+        if key.startswith(f"{name}_effective_mass.")
     ]
     return np.array(found).reshape(-1, 3).T
 
 
 def _draw_meson(
-    point: Point, name: str, left: Axes, right: Axes, shift: float, style: dict[str, Any]
+    point: Point, name: str, left: Axes, right: Axes, shift: float, style: Style
 ) -> None:
     verdict, mass = point.mesons[name].verdict, point.estimates.get(f"{name}_mass")
-    level = verdict.fit.constant if verdict.fit else 0.0
     label = f"{name}: {with_error(mass.value, mass.error) if mass else verdict.status}"
     dots = style | {"linestyle": "", "markersize": 3.5, "elinewidth": 0.8}
-    t, value, error = _series(point, name)
-    for part, extra in ((value > level, {"label": label}), (value < level, {"mfc": "white"})):
-        left.errorbar(t[part] + shift, abs(value - level)[part], error[part], **dots, **extra)
-    t, value, error = _series(point, f"{name}_effective_mass")
+    t, value, error = _correlator(point.mesons[name])
+    up, down = value > 0, value < 0
+    left.errorbar(t[up] + shift, value[up], error[up], label=label, **dots)
+    left.errorbar(t[down] + shift, -value[down], error[down], markerfacecolor="white", **dots)
+    level = verdict.fit.curve(t[-1]) if verdict.fit and verdict.constant else 0.0
+    t, value, error = _effective_masses(point, name)
     right.errorbar(t + shift + (1 if verdict.constant else 0.5), value, error, **dots)
     if (fit := verdict.fit) and mass:
         t, colour = np.linspace(fit.first, fit.last, 50), style["color"]

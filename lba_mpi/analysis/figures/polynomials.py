@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 from itertools import cycle
-from typing import Any
 
 import numpy as np
 
 from lba_mpi.analysis import rounding
 from lba_mpi.analysis.diagnostics import measured_spectrum
-from lba_mpi.analysis.figures.layout import COLOURS, MARKERS, Plot, panels
+from lba_mpi.analysis.figures.layout import COLOURS, MARKERS, Plot, Style, panels
 from lba_mpi.analysis.point import Point
 from lba_mpi.numerics.polynomial import Polynomial
 
@@ -38,7 +37,7 @@ def approximation_error(point: Point) -> Iterator[Plot]:
         counts, edges = ax.twinx(), np.geomspace(s[0], s[-1] * 1.001, 120)
         for values, end, colour in zip(spectrum.T, ("min", "max"), COLOURS[1:], strict=False):
             heights = np.histogram(values[np.isfinite(values)], edges)[0]
-            style = {"color": colour, "alpha": 0.45, "label": rf"$\lambda_{{\rm {end}}}$"}
+            style: Style = {"color": colour, "alpha": 0.45, "label": rf"$\lambda_{{\rm {end}}}$"}
             counts.stairs(heights / max(heights.max(), 1), edges, fill=True, **style)
         counts.set(ylim=(0, 2.5), yticks=[])
         counts.legend(loc="upper right", ncols=2)
@@ -60,11 +59,15 @@ def rounding_errors(point: Point) -> Iterator[Plot]:
         for ordering, colour, marker in zip(orderings, cycle(COLOURS), cycle(MARKERS)):
             own = [(case.n, found) for case, found in results.items() if case.ordering == ordering]
             rows = [(n, r.value, r.error or 0) for n, found in own if (r := found[column])]
-            style: dict[str, Any] = {"color": colour, "markersize": 4, "linewidth": 0.8}
+            style: Style = {"color": colour, "markersize": 4, "linewidth": 0.8}
             ax.errorbar(*np.reshape(rows, (-1, 3)).T, marker=marker, label=ordering, **style)
             overflows = [n for n, (*_, share) in own if share and share.value]
-            edge = {"transform": ax.get_xaxis_transform(), "clip_on": False, "markersize": 8}
-            ax.plot(overflows, [1] * len(overflows), "x", **style | edge)
+            edge: Style = {
+                "transform": ax.get_xaxis_transform(),
+                "clip_on": False,
+                "in_layout": False,
+            }
+            ax.plot(overflows, [1] * len(overflows), "x", **style | edge | {"markersize": 8})
         ax.set(xlabel="$n$", ylabel=rf"$\Delta {title}$", yscale="log")
         ax.set_xticks(sorted({case.n for case in cases}))
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)

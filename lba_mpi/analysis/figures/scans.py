@@ -12,7 +12,7 @@ from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from lba_mpi.analysis.averages import Array
 from lba_mpi.analysis.entry import COSTS
-from lba_mpi.analysis.figures.layout import COLOURS, MARKERS, Plot, panels
+from lba_mpi.analysis.figures.layout import COLOURS, MARKERS, Plot, Style, panels
 from lba_mpi.analysis.scan import Digest, competitors, grouped, observables_of, ranked
 from lba_mpi.analysis.tables import COST_OBSERVABLES, plain, settings
 
@@ -57,11 +57,11 @@ def _contours(group: Sequence[Digest], number: int, count: int) -> Iterator[Plot
         degrees, epsilons, costs = cheapest_on_grid(group, observable, unit)
         lowest = np.nanmin(costs)
         levels = np.geomspace(lowest, np.clip(np.nanmax(costs) / lowest, 1.5, 30) * lowest, 11)
-        style = {"norm": LogNorm(levels[0], levels[-1]), "cmap": "viridis_r"}
+        style: Style = {"norm": LogNorm(levels[0], levels[-1]), "cmap": "viridis_r"}
         filled = ax.contourf(degrees, epsilons, costs, levels, extend="max", **style)
         n, epsilon = np.meshgrid(degrees, epsilons)
         known, best = np.isfinite(costs), costs == lowest
-        dots = {"edgecolors": "0.2", "linewidths": 0.4, "clip_on": False, "zorder": 3}
+        dots: Style = {"edgecolors": "0.2", "linewidths": 0.4, "clip_on": False, "zorder": 3}
         ax.scatter(n[known], epsilon[known], 14, costs[known], **style, **dots)
         ax.scatter(n[best], epsilon[best], 130, COLOURS[1], marker="*", **dots)
         ax.set(xlabel="$n$", ylabel=r"$\epsilon$", yscale="log", title=observable)
@@ -123,7 +123,11 @@ def _against(points: Sequence[Digest], key: str) -> Iterator[Plot]:
 
 def _draw_curve(ax: Axes, data: Array, index: int, label: str, line: bool) -> None:
     x, y, error = data
-    style = {"color": COLOURS[index], "rasterized": len(x) > MOST_VECTOR_POINTS, "linewidth": 0.7}
+    style: Style = {
+        "color": COLOURS[index],
+        "rasterized": len(x) > MOST_VECTOR_POINTS,
+        "linewidth": 0.7,
+    }
     # All bars as one broken line: `errorbar` makes an object for each, too slow for thousands.
     bars = np.column_stack([y - error, y + error, np.full(len(y), np.nan)])
     ax.plot(np.repeat(x, 3), bars.ravel(), **style)

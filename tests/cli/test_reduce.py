@@ -9,7 +9,6 @@ import h5py
 import numpy as np
 import pytest
 
-from lba_mpi import cli
 from lba_mpi.analysis.merged import load_results
 from lba_mpi.analysis.reduction import reduce
 from lba_mpi.errors import InputError
@@ -21,13 +20,8 @@ ODD_NAME = "<img src=x> $a_b$ 'ü名' 100%\n\x1b[2J"
 
 
 @pytest.fixture
-def lba(capsys):
-    def run(*arguments):
-        with pytest.raises(SystemExit) as outcome:
-            cli.main(["reduce", *map(str, arguments)])
-        return outcome.value.code, *capsys.readouterr()
-
-    return run
+def lba_reduce(lba):
+    return lambda *arguments: lba("reduce", *map(str, arguments))
 
 
 @pytest.fixture
@@ -63,8 +57,8 @@ class Page(HTMLParser):
         self.text += data
 
 
-def test_json_has_the_promised_fields_and_stands_alone(lba, run):
-    status, out, err = lba(run, run, "--json", "--no-report")
+def test_json_has_the_promised_fields_and_stands_alone(lba_reduce, run):
+    status, out, err = lba_reduce(run, run, "--json", "--no-report")
     first, second = json.loads(out, parse_constant=pytest.fail)["runs"]
     assert (status, err, first) == (0, "", second)
     assert first["job"]["kappa"] == 0.24
@@ -106,15 +100,16 @@ def test_loaded_results_keep_their_correlations(run):
     third, fourth = observables.values()
     ratio = third / fourth
     ratio.gamma_method()
+    assert ratio.S == third.S
     assert ratio.dvalue / ratio.value < 0.8 * fourth.dvalue / fourth.value
 
 
-def test_the_report_is_self_contained_and_keeps_names_as_text(lba, tmp_path):
+def test_the_report_is_self_contained_and_keeps_names_as_text(lba_reduce, tmp_path):
     resolved = job(300, thermalization=100, measure=["pion", "mesons", "spectrum"])
     series = full_run(np.random.default_rng(1), 400)
     del series["mesons.disconnected"]
     folder = fabricate_run(tmp_path / ODD_NAME, resolved, series)
-    status, out, _ = lba(folder)
+    status, out, _ = lba_reduce(folder)
     assert status == 0
     assert re.search(r"plaquette +0\.8\d+\(\d\d\)", out)
     assert "\x1b" not in out
@@ -128,36 +123,36 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(lba, tmp_path):
 
     own = folder / "reduced/figures/mine.pdf"
     own.write_text("a user's figure")
-    lba(folder, "--no-report")
+    lba_reduce(folder, "--no-report")
     assert not (folder / "reduced/report.html").exists()
     assert list(own.parent.iterdir()) == [own]
 
 
-def test_scanned_texts_stay_text(lba, tmp_path):
+def test_scanned_texts_stay_text(lba_reduce, tmp_path):
     starts = [{"file": str(tmp_path / ODD_NAME)}, "hot"]
     scan = make_job(job(50, algorithm={"name": "quenched"}, scan={"start": starts}))
     points = expand(scan)
     folders = fabricate_scan(tmp_path, scan.resolved(), points)
     for point in points:
         fabricate_run(folders[point.name, 0], point.job.resolved(), {"accepted": np.ones(50)})
-    assert lba(tmp_path)[0] == 0
+    assert lba_reduce(tmp_path)[0] == 0
     assert len(Page(tmp_path / "reduced/report.html").sources) == 1
     with (tmp_path / "reduced/results.csv").open(newline="") as file:
         assert json.loads(next(csv.DictReader(file))["start"]) == starts[0]
 
 
 @pytest.mark.parametrize("done", [0, 3])
-def test_a_run_still_in_thermalization(lba, tmp_path, done):
+def test_a_run_still_in_thermalization(lba_reduce, tmp_path, done):
     series = {"plaquette": np.ones(done), "charge": np.zeros(done)}
     resolved = job(10, thermalization=10, algorithm={"name": "quenched"})
-    status, out, _ = lba(fabricate_run(tmp_path, resolved, series, updates_done=done))
+    status, out, _ = lba_reduce(fabricate_run(tmp_path, resolved, series, updates_done=done))
     assert status == 0
     assert "no update is done after thermalization" in out
 
 
-def test_options_and_another_output_folder(lba, run, tmp_path):
+def test_options_and_another_output_folder(lba_reduce, run, tmp_path):
     options = ["--discard", 50, "--bin-size", 10, "--fit-range", "Pion=2:9", "--no-report"]
-    (entry,) = json.loads(lba(run, *options, "--json", "--out", tmp_path / "b")[1])["runs"]
+    (entry,) = json.loads(lba_reduce(run, *options, "--json", "--out", tmp_path / "b")[1])["runs"]
     assert (entry["updates"], entry["fits"]["pion"]["range"]) == (950, [2, 9])
     assert not (run / "reduced").exists()
     assert load_results(tmp_path / "b")[0]["observables"]["plaquette"].N == 95
@@ -180,11 +175,10 @@ def test_options_and_another_output_folder(lba, run, tmp_path):
         (["run", "--out", "both"], "not of several"),
     ],
 )
-def test_bad_input_gets_one_message_and_spoils_nothing(lba, run, monkeypatch, arguments, message):
-    monkeypatch.chdir(run.parent)
+def test_bad_input_gets_one_message_and_spoils_nothing(lba_reduce, run, arguments, message):
     (run / "reduced").mkdir()
     (run / "reduced/results.h5").write_text("earlier")
-    status, out, err = lba(run, *arguments)
+    status, out, err = lba_reduce(run, *arguments)
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert message in err
     assert [path.read_text() for path in (run / "reduced").iterdir()] == ["earlier"]
