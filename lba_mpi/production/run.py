@@ -82,6 +82,8 @@ def _continue(
     progress: Progress,
 ) -> tuple[int, str | None]:
     """Go on from the newest whole checkpoint, `expected` to hold so many updates."""
+    if expected == 0:
+        on_first(comm, job.check_start)
     # Refusals and finished runs need not wait for numba.
     from lba_mpi.production.chain import Chain
     from lba_mpi.production.loop import Loop

@@ -12,7 +12,6 @@ import pytest
 import yaml
 
 from lba_mpi import read_run
-from lba_mpi.cli import main
 from tests.production.runs import HMC, settings
 
 LBA = [sys.executable, "-m", "lba_mpi"]
@@ -24,16 +23,6 @@ TWO_RANKS = ["mpiexec", "-n", "2"]
 def job_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "job.yaml").write_text(yaml.safe_dump(settings()))
-
-
-@pytest.fixture
-def lba(capsys):
-    def call(*arguments):
-        with pytest.raises(SystemExit) as ending:
-            main(arguments)
-        return ending.value.code, *capsys.readouterr()
-
-    return call
 
 
 def launch(*command):
