@@ -1,21 +1,7 @@
 import pytest
 
-from lba_mpi.cli import main
 from lba_mpi.job import load_job
 from lba_mpi.job.examples import examples
-
-
-@pytest.fixture
-def lba(capsys, tmp_path, monkeypatch):
-    """Run the command in an empty folder: its status, output and error output."""
-    monkeypatch.chdir(tmp_path)
-
-    def lba(*arguments):
-        with pytest.raises(SystemExit) as end:
-            main(arguments)
-        return end.value.code, *capsys.readouterr()
-
-    return lba
 
 
 @pytest.mark.parametrize("name", examples())
