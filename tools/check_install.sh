@@ -10,7 +10,7 @@ cd "$scratch"
 "${PYTHON:-python3}" -m venv venv
 export PATH=$scratch/venv/bin:$PATH PIP_QUIET=1 PIP_DISABLE_PIP_VERSION_CHECK=1
 export MPIR_CVAR_ENABLE_HEAVY_YIELD=1
-unset PYTHONPATH
+unset PYTHONPATH PYTHONDONTWRITEBYTECODE
 
 try_out() (
     mkdir "$1" && cd "$1"
