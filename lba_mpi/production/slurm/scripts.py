@@ -15,7 +15,7 @@ from lba_mpi.production.stopping import STOP_FILE
 
 JOB_FILE, TASKS_FILE = "job.yaml", "tasks.txt"
 
-# No --signal: the ranks know the time limit and stop before it, and Open MPI's launcher would kill
+# No --signal: the ranks know the time limit and stop before it, and Open MPI's launcher may kill
 # them on a signal. No $SLURM_JOB_ID either: for one of the tasks, it means the whole array.
 ARRAY = """\
 # Line $1 + $SLURM_ARRAY_TASK_ID + 1 of {tasks} says what this task runs.
