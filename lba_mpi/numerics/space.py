@@ -19,12 +19,12 @@ Field: TypeAlias = NDArray[Any]
 
 class Space(NamedTuple):
     lines: NDArray[np.int64]  # each row's global line, or −1 for a ghost
-    row_size: int
+    row: Field  # one row of zeros, which gives the size and the precision
     weight: float  # of each lane: below 1 where several lanes hold the same site
     sums: GlobalSum
 
-    def zeros(self, dtype: type = np.float64) -> Field:
-        return aligned_zeros((len(self.lines), self.row_size), dtype)
+    def zeros(self) -> Field:
+        return aligned_zeros((len(self.lines), self.row.size), self.row.dtype)
 
     @kernel
     def dot(self, x: Field, y: Field) -> float:

@@ -1,8 +1,8 @@
 """Compiled kernels on disk, safe to share between any number of ranks, jobs and machines.
 
 numba's own cache keeps an index that concurrent writers corrupt, and misses an edit in a file that
-a kernel merely calls into. Here every kernel and signature is one file, published by rename, in a
-folder named after everything the machine code depends on. Nothing is locked, and a cache that
+a kernel merely calls into. Here every kernel and signature is one file, published by rename, whose
+path is made of everything the machine code depends on. Nothing is locked, and a cache that
 cannot be read or written only costs a compilation.
 """
 
@@ -11,7 +11,7 @@ import os
 import pickle
 import sys
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -25,7 +25,23 @@ from numba.core.serialize import dumps
 
 from lba_mpi.parallel.simd.vectors import BITS
 
-FLOORS_WITH_KERNELS = ("parallel", "numerics", "schwinger", "qcd")
+
+@cache
+def _sources(floor: str) -> str:
+    files = sorted((Path(__file__).parent.parent / floor).rglob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
+def _modules(types: Iterable[Any]) -> Iterator[str]:
+    """Those that define the structs among these argument types, and so their methods."""
+    for kind in types:
+        if isinstance(kind, numba.types.BaseNamedTuple):
+            yield kind.instance_class.__module__
+            yield from _modules(kind)
+
+
+def _digest(*parts: Any) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
 
 
 @cache
@@ -33,14 +49,10 @@ def folder() -> Path:
     """Where this version of the kernels is kept for this CPU: under $LBA_MPI_CACHE, or ~/.cache."""
     cpu = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
     settings = numba.config.BOUNDSCHECK, numba.config.CPU_NAME, numba.config.CPU_FEATURES
-    digest = hashlib.sha256(repr((cpu, BITS, settings, numba.__version__, sys.version)).encode())
-    package = Path(__file__).parent.parent
-    for floor in FLOORS_WITH_KERNELS:
-        for source in sorted((package / floor).rglob("*.py")):
-            digest.update(source.read_bytes())
+    versions = numba.__version__, sys.version, _sources("parallel"), _sources("numerics")
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     root = os.environ.get("LBA_MPI_CACHE") or Path(user_cache, "lba_mpi")
-    return Path(root, digest.hexdigest()[:20])
+    return Path(root, _digest(cpu, BITS, settings, versions))
 
 
 class KernelCache(NullCache):
@@ -50,7 +62,8 @@ class KernelCache(NullCache):
         self.name = f"{function.__module__}.{function.__qualname__}"
 
     def file(self, signature: Any) -> Path:
-        return folder() / f"{self.name}-{hashlib.sha256(str(signature).encode()).hexdigest()[:16]}"
+        floors = sorted({module.split(".")[1] for module in (self.name, *_modules(signature))})
+        return folder() / f"{self.name}-{_digest(str(signature), *map(_sources, floors))}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

@@ -28,7 +28,7 @@ GAUSSIAN_BLOCK = 4 * BATCH
 """`fill_gaussians` makes this many numbers at a time."""
 
 MOST_ATTEMPTS = 200
-"""An attempt at a von Mises number succeeds in at least 65% of cases, unless the force is NaN."""
+"""An attempt of a rejection method succeeds in most cases, unless the force is NaN."""
 
 
 def uniforms(stream: Stream, line: int, count: int) -> NDArray[np.float64]:
@@ -45,7 +45,8 @@ def common_uniform(stream: Stream) -> float:
 def _box_muller(bits: Vector) -> Vector:
     """A complex Gaussian with ⟨|z|²⟩ = 1: its modulus from 40 bits, its phase from the other 24."""
     flat = as_reals((bits >> 24 << 12) | ONE) - (1 - 2.0**-41)
-    return sqrt(-log(flat)) * phase(fraction(bits << 40) - 0.5)
+    turns = as_reals((bits & 0xFFFFFF) << 28 | ONE) - 1.5
+    return sqrt(-log(flat)) * phase(turns)
 
 
 @kernel
@@ -101,3 +102,41 @@ def von_mises(stream: Stream, line: int, parts: NDArray[np.float64], count: int)
         drawn /= sqrt(abs2(drawn))
         store(parts[0], j, drawn.real)
         store(parts[1], j, drawn.imag)
+
+
+@kernel
+def von_mises_fisher(stream: Stream, line: int, parts: NDArray[np.float64]) -> None:
+    """Points x on the unit sphere in four dimensions with density ∝ exp(k x₀), exactly.
+
+    `parts` has four rows of whole batches. The first brings the k; all four return x. This is
+    Wood's rejection method (Commun. Statist. Simula. 23 (1994) 157), whose proposal is a uniform
+    point boosted along x₀.
+    """
+    batches = parts.shape[1] // BATCH
+    for j in range(batches):
+        k = load_batch(parts[0], j)
+        b = 3.0 / (2.0 * k + sqrt(4.0 * k * k + 9.0))
+        speed, shrink = (1.0 - b) / (1.0 + b), 2.0 * sqrt(b) / (1.0 + b)
+        x01 = x23 = join(k, k)
+        done = -k > 1.0
+        for attempt in range(MOST_ATTEMPTS + 1):
+            if attempt == MOST_ATTEMPTS:
+                raise SimulationError("the force on a link is not finite")
+            position = 2 * (attempt * batches + j)
+            (first, second), (third, fourth) = (
+                next_words(stream, line, position),
+                next_words(stream, line, position + 1),
+            )
+            z01 = sqrt(fraction(first)) * phase(fraction(second) - 0.5)
+            z23 = sqrt(1.0 - fraction(first)) * phase(fraction(third) - 0.5)
+            scale = 1.0 / fma(speed, z01.real, 1.0)
+            x0 = (z01.real + speed) * scale
+            x01 = select(done, x01, join(x0, shrink * scale * z01.imag))
+            x23 = select(done, x23, shrink * scale * z23)
+            done |= k * (x0 - speed) + log(scale * scale * scale / fraction(fourth)) > 0.0
+            if all_lanes(done):
+                break
+        store(parts[0], j, x01.real)
+        store(parts[1], j, x01.imag)
+        store(parts[2], j, x23.real)
+        store(parts[3], j, x23.imag)

@@ -1,6 +1,7 @@
 """Elementary functions on double-precision vectors, good to 1e-14."""
 
 import math
+from collections.abc import Callable
 
 from lba_mpi.parallel.jit import inline
 from lba_mpi.parallel.simd import Vector, as_reals, as_words, fma, join
@@ -12,19 +13,30 @@ TWO_TO_52 = 0x4330000000000000
 MANTISSA = (1 << 52) - 1
 
 LN2 = math.log(2)
-TWICE_ARTANH = tuple(2 / (2 * k + 1) for k in range(10))
-COS = tuple((-1) ** k / math.factorial(2 * k) for k in range(10))
-SIN = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10))
+TERMS = 8
+
+
+def _economised(taylor: Callable[[int], float], top: float) -> tuple[float, ...]:
+    """A power series on [0, top], shortened by trading its last terms for Chebyshev polynomials."""
+    c = [taylor(k) for k in range(2 * TERMS)]
+    while len(c) > TERMS:
+        last, n = c.pop(), len(c)
+        for k in range(n):
+            c[k] -= last * 2 * n / (n + k) * math.comb(n + k, 2 * k) * (-top / 4) ** (n - k)
+    return tuple(c)
+
+
+TWICE_ARTANH = _economised(lambda k: 2 / (2 * k + 1), (3 - 8**0.5) ** 2)
+COS_PI = _economised(lambda k: (-1) ** k * math.pi ** (2 * k) / math.factorial(2 * k), 0.25)
+SIN_PI = _economised(lambda k: (-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1), 0.25)
 
 
 @inline
 def series(c: tuple[float, ...], x: Vector) -> Vector:
-    """Σ c_k x^k over ten terms, paired so that few steps wait for one another (Estrin)."""
+    """Σ c_k x^k, as an even and an odd half that need not wait for each other."""
     x2 = x * x
-    x4 = x2 * x2
-    low = fma(fma(c[3], x, c[2]), x2, fma(c[1], x, c[0]))
-    high = fma(fma(c[7], x, c[6]), x2, fma(c[5], x, c[4]))
-    return fma(fma(fma(c[9], x, c[8]), x4, high), x4, low)
+    even = fma(fma(fma(c[6], x2, c[4]), x2, c[2]), x2, c[0])
+    return fma(fma(fma(fma(c[7], x2, c[5]), x2, c[3]), x2, c[1]), x, even)
 
 
 @inline
@@ -40,9 +52,8 @@ def log(x: Vector) -> Vector:
 @inline
 def phase(turns: Vector) -> Vector:
     """exp(2πi turns) for |turns| ≤ ½, as the square of the phase of half the angle."""
-    half = turns * math.pi
-    cos, sin = series(COS, half * half), half * series(SIN, half * half)
-    return join(fma(cos, cos, -(sin * sin)), 2.0 * sin * cos)
+    cos, sin = series(COS_PI, turns * turns), turns * series(SIN_PI, turns * turns)
+    return join(fma(cos, cos, -(sin * sin)), (sin + sin) * cos)
 
 
 @inline

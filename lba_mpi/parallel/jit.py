@@ -9,11 +9,11 @@ alike, which is how one solver serves every operator and can still be cached.
 """
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any, TypeVar, cast
 
 from numba import njit, types
-from numba.extending import overload_method
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate
+from numba.extending import infer_getattr, is_jitted, models, register_model
 
 from lba_mpi.parallel.cache import KernelCache
 
@@ -26,8 +26,6 @@ def kernel(function: Function) -> Function:
     """Compile on first use, for Python and for other kernels, and keep the result on disk."""
     compiled = njit(**OPTIONS)(function)
     compiled._cache = KernelCache(function)
-    if "." in function.__qualname__:
-        _expose_method(function.__name__)
     return cast(Function, compiled)
 
 
@@ -36,19 +34,32 @@ def inline(function: Function) -> Function:
     return cast(Function, njit(forceinline=True, no_cpython_wrapper=True, **OPTIONS)(function))
 
 
-@cache
-def _expose_method(name: str) -> None:
-    """Let compiled code call `struct.name(...)` on any struct whose class has such a kernel."""
+class _BoundKernel(types.BoundFunction):
+    """`struct.method` in compiled code: a direct call of the kernel, with the struct put first."""
 
-    @overload_method(types.BaseNamedTuple, name, jit_options={"forceinline": True, **OPTIONS})
-    def choose(struct: Any, *arguments: Any) -> Callable[..., Any] | None:
+    def __init__(self, method: Any, struct: Any) -> None:
+        self.function = function = types.Dispatcher(method)
+
+        class Call(AbstractTemplate):
+            key = method.__qualname__
+
+            def generic(self, arguments: Any, keywords: Any) -> Any:
+                given = struct, *arguments
+                return function.get_call_type(self.context, given, keywords).as_method()
+
+        super().__init__(Call, struct)
+
+    def get_impl_key(self, signature: Any) -> Any:
+        return self.function.get_impl_key(signature)
+
+
+register_model(_BoundKernel)(models.handle_bound_function)
+
+
+@infer_getattr
+class _Methods(AttributeTemplate):
+    key = types.BaseNamedTuple
+
+    def generic_resolve(self, struct: Any, name: str) -> _BoundKernel | None:
         method = getattr(struct.instance_class, name, None)
-        if method is None:
-            return None
-
-        def call(struct: Any, *arguments: Any) -> Any:
-            return method(struct, *arguments)
-
-        # The linker merges symbols of equal name, also from code that other processes compiled.
-        call.__qualname__ = f"call.{method.__module__}.{method.__qualname__}"
-        return call
+        return _BoundKernel(method, struct) if is_jitted(method) else None

@@ -35,8 +35,10 @@ from lba_mpi.parallel.simd import (
 from lba_mpi.schwinger.gauge import neighbours
 from lba_mpi.schwinger.lattice import SPACE, TIME, Pairs
 
-# A group of fields has these real vectors: 2μ, then K⁻¹ and K^(−½), each as a + b γ⁵.
-TWO_MU, INVERSE, INVERSE_ROOT, CONSTANTS = 0, 1, 3, 5
+# A group of fields has these real vectors: 2μ, then K⁻¹, 2K⁻¹ and K^(−½), each as a + b γ⁵.
+TWO_MU, INVERSE, TWICE_INVERSE, INVERSE_ROOT, CONSTANTS = 0, 1, 3, 5, 7
+
+Spinor = tuple[Vector, Vector]
 
 
 class Slice(NamedTuple):
@@ -47,66 +49,83 @@ class Slice(NamedTuple):
 
 
 @inline
-def _spinor(phi: Field, x: int) -> tuple[Vector, Vector]:
+def _spinor(phi: Field, x: int) -> Spinor:
     return load(phi, 2 * x), load(phi, 2 * x + 1)
 
 
 @inline
-def _times(constants: Field, at: int, v0: Vector, v1: Vector) -> tuple[Vector, Vector]:
-    """(a + b γ⁵) v."""
+def _plus_times(w: Spinor, constants: Field, at: int, v: Spinor) -> Spinor:
+    """w + (a + b γ⁵) v."""
     a, b = load_real(constants, at), load_real(constants, at + 1)
-    return fma(b, times_i(v1), a * v0), fma(-b, times_i(v0), a * v1)
+    return fma(b, times_i(v[1]), fma(a, v[0], w[0])), fma(-b, times_i(v[0]), fma(a, v[1], w[1]))
 
 
 @inline
-def _spatial_hops(here: Slice, x: int, left: int, right: int) -> tuple[Vector, Vector]:
-    """The part of (Hφ)(x) that comes from the same slice."""
-    (l0, l1), (r0, r1) = _spinor(here.phi, left), _spinor(here.phi, right)
-    from_left = item(here.hops, 2 * left + SPACE) * (l0 + l1)
-    from_right = conj(item(here.hops, 2 * x + SPACE)) * (r0 - r1)
-    return from_left + from_right, from_left - from_right
+def _spatial_end(below: Slice, here: Slice, above: Slice, x: int) -> tuple[Spinor, Spinor]:
+    """Sum and difference of the components: of φ(x), and of (Mφ)(x) less its spatial hops."""
+    p0, p1 = _spinor(here.phi, x)
+    w0 = fma(-item(below.hops, 2 * x + TIME), load(below.phi, 2 * x), p0)
+    w1 = fma(-conj(item(here.hops, 2 * x + TIME)), load(above.phi, 2 * x + 1), p1)
+    return (p0 + p1, p0 - p1), (w0 + w1, w0 - w1)
 
 
 @inline
-def _temporal_hops(below: Slice, here: Slice, above: Slice, x: int) -> tuple[Vector, Vector]:
-    """The part of (Hφ)(x) that comes from the slices below and above."""
-    from_below = item(below.hops, 2 * x + TIME) * load(below.phi, 2 * x)
-    return from_below, conj(item(here.hops, 2 * x + TIME)) * load(above.phi, 2 * x + 1)
+def _temporal_end(here: Slice, x: int, left: int, right: int) -> Spinor:
+    """(Mφ)(x) less its temporal hops."""
+    (l0, l1), (p0, p1), (r0, r1) = (
+        _spinor(here.phi, left),
+        _spinor(here.phi, x),
+        _spinor(here.phi, right),
+    )
+    from_left, from_right = item(here.hops, 2 * left + SPACE), conj(item(here.hops, 2 * x + SPACE))
+    w0 = fma(-from_right, r0 - r1, fma(-from_left, l0 + l1, p0))
+    return w0, fma(from_right, r0 - r1, fma(-from_left, l0 + l1, p1))
 
 
 @inline
-def _spatial_end(below: Slice, here: Slice, above: Slice, x: int) -> tuple[Vector, Vector]:
-    """(Mφ)(x) without the spatial hops."""
-    (p0, p1), (h0, h1) = _spinor(here.phi, x), _temporal_hops(below, here, above, x)
-    return p0 - h0, p1 - h1
+def _update_colour(
+    below: Slice, here: Slice, above: Slice, constants: Field, colour: int, noise: Field | None
+) -> None:
+    """Every other site of a slice, where S = φ†Kφ − φ†f − f†φ + terms without φ(x).
+
+    The heatbath sets φ = K⁻¹f + K^(−½) noise, the reflection φ = 2K⁻¹f − φ.
+    """
+    extent = vectors_in(here.phi) // 2
+    p_left, w_left = _spatial_end(below, here, above, neighbours(colour, extent)[0])
+    for x in range(colour, extent, 2):
+        left, right = neighbours(x, extent)
+        p_right, w_right = _spatial_end(below, here, above, right)
+        u_left, u_right = item(here.hops, 2 * left + SPACE), conj(item(here.hops, 2 * x + SPACE))
+        u_below, u_above = item(below.hops, 2 * x + TIME), conj(item(here.hops, 2 * x + TIME))
+
+        # h = Hφ, and f = h + H†(the ends) − 2μγ⁵h.
+        from_left, from_right = u_left * p_left[0], u_right * p_right[1]
+        h0 = fma(u_below, load(below.phi, 2 * x), from_left) + from_right
+        h1 = fma(u_above, load(above.phi, 2 * x + 1), from_left) - from_right
+        from_left, from_right = u_left * w_left[1], u_right * w_right[0]
+        two_mu = load_real(constants, TWO_MU)
+        f0 = fma(-two_mu, times_i(h1), h0 + (from_right + from_left))
+        f1 = fma(two_mu, times_i(h0), h1 + (from_right - from_left))
+        f0 = fma(u_above, _temporal_end(above, x, left, right)[0], f0)
+        f1 = fma(u_below, _temporal_end(below, x, left, right)[1], f1)
+
+        if noise is None:
+            p0, p1 = _spinor(here.phi, x)
+            p0, p1 = _plus_times((-p0, -p1), constants, TWICE_INVERSE, (f0, f1))
+        else:
+            spread = _plus_times(
+                (zero(noise), zero(noise)), constants, INVERSE_ROOT, _spinor(noise, x)
+            )
+            p0, p1 = _plus_times(spread, constants, INVERSE, (f0, f1))
+        store(here.phi, 2 * x, p0)
+        store(here.phi, 2 * x + 1, p1)
+        p_left, w_left = p_right, w_right
 
 
 @inline
-def _temporal_end(here: Slice, x: int, left: int, right: int) -> tuple[Vector, Vector]:
-    """(Mφ)(x) without the temporal hops."""
-    (p0, p1), (h0, h1) = _spinor(here.phi, x), _spatial_hops(here, x, left, right)
-    return p0 - h0, p1 - h1
-
-
-@inline
-def _centre(
-    below: Slice, here: Slice, above: Slice, constants: Field, x: int, extent: int
-) -> tuple[Vector, Vector]:
-    """−K⁻¹B: the φ(x) of least action, where S = φ†Kφ + φ†B + B†φ + terms without φ(x)."""
-    left, right = neighbours(x, extent)
-    w0, w1 = _spatial_end(below, here, above, left)
-    from_left = item(here.hops, 2 * left + SPACE) * (w0 - w1)
-    w0, w1 = _spatial_end(below, here, above, right)
-    from_right = conj(item(here.hops, 2 * x + SPACE)) * (w0 + w1)
-    w0, _ = _temporal_end(above, x, left, right)
-    f0 = fma(conj(item(here.hops, 2 * x + TIME)), w0, from_right + from_left)
-    _, w1 = _temporal_end(below, x, left, right)
-    f1 = fma(item(below.hops, 2 * x + TIME), w1, from_right - from_left)
-
-    (s0, s1), (t0, t1) = _spatial_hops(here, x, left, right), _temporal_hops(below, here, above, x)
-    h0, h1, two_mu = s0 + t0, s1 + t1, load_real(constants, TWO_MU)
-    f0, f1 = fma(-two_mu, times_i(h1), f0 + h0), fma(two_mu, times_i(h0), f1 + h1)
-    return _times(constants, INVERSE, f0, f1)
+def _slices(phi: Field, hops: Pairs, t: int, group: int) -> tuple[Slice, Slice, Slice]:
+    below, above = Slice(phi[t - 1, group], hops[t - 1]), Slice(phi[t + 1, group], hops[t + 1])
+    return below, Slice(phi[t, group], hops[t]), above
 
 
 @kernel
@@ -121,39 +140,30 @@ def sweep(
     noise: Field,
 ) -> None:
     """Four colours, by the parities of t and then of x: Q² ties no two sites of one colour."""
-    extent, order = hops.shape[1], (1, 0) if backwards else (0, 1)
+    order = (1, 0) if backwards else (0, 1)
     for t_colour in order:
         for t in range(1 + (first + t_colour) % 2, len(phi) - 1, 2):
             if heatbath is not None:
                 fill_gaussians(heatbath, first + t - 1, noise)
             for group in range(len(constants)):
-                below, above = (
-                    Slice(phi[t - 1, group], hops[t - 1]),
-                    Slice(phi[t + 1, group], hops[t + 1]),
-                )
-                here = Slice(phi[t, group], hops[t])
-                for x_colour in order:
-                    for x in range(x_colour, extent, 2):
-                        c0, c1 = _centre(below, here, above, constants[group], x, extent)
-                        if heatbath is None:
-                            p0, p1 = _spinor(here.phi, x)
-                            d0, d1 = c0 - p0, c1 - p1
-                        else:
-                            n0, n1 = _spinor(noise, group * extent + x)
-                            d0, d1 = _times(constants[group], INVERSE_ROOT, n0, n1)
-                        store(here.phi, 2 * x, c0 + d0)
-                        store(here.phi, 2 * x + 1, c1 + d1)
+                below, here, above = _slices(phi, hops, t, group)
+                for colour in order:
+                    if heatbath is None:
+                        _update_colour(below, here, above, constants[group], colour, None)
+                    else:
+                        own_noise = noise[group * here.phi.size :]
+                        _update_colour(below, here, above, constants[group], colour, own_noise)
         halo.fill(phi)
 
 
 @inline
 def _add_spatial_pull(below: Slice, here: Slice, above: Slice, two_mu: Vector, sums: Field) -> None:
     x = vectors_in(sums) - 1
-    (p0, p1), (w0, w1) = _spinor(here.phi, x), _spatial_end(below, here, above, x)
+    p, w = _spatial_end(below, here, above, x)
     for right in range(vectors_in(sums)):
-        start, end = p0 + p1, fma(-two_mu, times_i(p0 + p1), w0 - w1)
-        (p0, p1), (w0, w1) = _spinor(here.phi, right), _spatial_end(below, here, above, right)
-        store(sums, x, fma(conj(w0 + w1), start, fma(conj(p0 - p1), end, load(sums, x))))
+        start, end = p[0], fma(-two_mu, times_i(p[0]), w[1])
+        p, w = _spatial_end(below, here, above, right)
+        store(sums, x, fma(conj(w[0]), start, fma(conj(p[1]), end, load(sums, x))))
         x = right
 
 
@@ -161,12 +171,10 @@ def _add_spatial_pull(below: Slice, here: Slice, above: Slice, two_mu: Vector, s
 def _add_temporal_pull(here: Slice, above: Slice, two_mu: Vector, sums: Field) -> None:
     for x in range(vectors_in(sums)):
         left, right = neighbours(x, vectors_in(sums))
-        (w0, _), (_, w1) = _temporal_end(above, x, left, right), _temporal_end(here, x, left, right)
         start = load(here.phi, 2 * x)
-        end = fma(two_mu, times_i(start), w1)
-        store(
-            sums, x, fma(conj(w0), start, fma(conj(load(above.phi, 2 * x + 1)), end, load(sums, x)))
-        )
+        end = fma(two_mu, times_i(start), _temporal_end(here, x, left, right)[1])
+        total = fma(conj(_temporal_end(above, x, left, right)[0]), start, load(sums, x))
+        store(sums, x, total + conj(load(above.phi, 2 * x + 1)) * end)
 
 
 @kernel
@@ -184,11 +192,8 @@ def pull(
         for x in range(out.shape[1]):
             store(sums, x, zero(sums))
         for group in range(len(constants)):
-            below, above = (
-                Slice(phi[t - 1, group], hops[t - 1]),
-                Slice(phi[t + 1, group], hops[t + 1]),
-            )
-            here, two_mu = Slice(phi[t, group], hops[t]), load_real(constants[group], TWO_MU)
+            below, here, above = _slices(phi, hops, t, group)
+            two_mu = load_real(constants[group], TWO_MU)
             if mu == SPACE:
                 _add_spatial_pull(below, here, above, two_mu, sums)
             else:

@@ -76,6 +76,8 @@ def _constants(quarks: Quarks, roots: NDArray[np.complex128], groups: int) -> ND
         2 * mu,
         (plus + minus) / 2,
         (plus - minus) / 2,
+        plus + minus,
+        plus - minus,
         (root_plus + root_minus) / 2,
         (root_plus - root_minus) / 2,
     ]

@@ -13,11 +13,9 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from lba_mpi.numerics.space import Field, Space
-from lba_mpi.parallel.distributions import gaussians
 from lba_mpi.parallel.grid import ProcessGrid
 from lba_mpi.parallel.halo import halo_for
 from lba_mpi.parallel.jit import kernel
-from lba_mpi.parallel.random import Stream
 from lba_mpi.parallel.simd import LANES
 from lba_mpi.parallel.sums import global_sum
 
@@ -59,7 +57,7 @@ class Lattice:
         width = L // stretches
         self.sites = (np.arange(width)[:, None] + width * np.arange(LANES)) % L  # [i, lane] → x
         self.space = Space(
-            self.grid.lines(), 4 * width * LANES, stretches / LANES, global_sum(self.grid)
+            self.grid.lines(), np.zeros(4 * width * LANES), stretches / LANES, global_sum(self.grid)
         )
         self.spinor_halo = halo_for(self.grid, self.space.zeros())
 
@@ -80,10 +78,6 @@ class Lattice:
         values = np.empty((len(spinor), self.L, 2), complex)
         _unpack(self.sites, values, spinor)
         return values
-
-    def gaussian_spinor(self, stream: Stream) -> Field:
-        """Drawn with density ∝ exp(−χ†χ)."""
-        return self.spinor(gaussians(stream, self.times, 2 * self.L).reshape(-1, self.L, 2))
 
     def total(self, pieces: NDArray[np.float64]) -> float:
         """The sum of one number per slice, over all ranks. Collective."""

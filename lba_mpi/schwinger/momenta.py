@@ -56,7 +56,7 @@ def _project(psi: Pairs, t: int, x: int) -> tuple[complex, complex]:
 
 @kernel
 def _kick_hops(pi: Reals, hops: Pairs, y: Pairs, omega: Pairs, step: float) -> None:
-    """π += step ∂/∂θ Re(y†Hω)."""
+    """π += step ∂/∂θ Re(y†Hω), with H made of these hops."""
     for t in range(1, len(hops) - 1):
         for x in range(hops.shape[1]):
             _, right = neighbours(x, hops.shape[1])
@@ -95,4 +95,4 @@ class Momenta:
             q.halo.fill(spinor)
         hops, y, values = (self.lattice.values(lanes) for lanes in (q.hops, xi, omega))
         y = y[..., ::-1] * (1j, -1j)  # γ⁵ξ
-        _kick_hops(self.values, hops, np.ascontiguousarray(y), values, -2 * q.c0 * step)
+        _kick_hops(self.values, hops, np.ascontiguousarray(y), values, -2 * step)

@@ -20,6 +20,7 @@ from lba_mpi.parallel.simd.arithmetic import (
     lane_numbers,
     lane_sum,
     roll,
+    roll_tile,
     select,
     sqrt,
     times_i,
@@ -37,7 +38,7 @@ from lba_mpi.parallel.simd.memory import (
     vectors_in,
     zero,
 )
-from lba_mpi.parallel.simd.vectors import BATCH, BITS, LANES, Vector
+from lba_mpi.parallel.simd.vectors import BATCH, BITS, LANES, Vector, tile
 
 __all__ = [
     "BATCH",
@@ -60,9 +61,11 @@ __all__ = [
     "load_batch",
     "load_real",
     "roll",
+    "roll_tile",
     "select",
     "sqrt",
     "store",
+    "tile",
     "times_i",
     "to_lanes",
     "vectors_in",

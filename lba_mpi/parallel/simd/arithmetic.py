@@ -9,12 +9,14 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, overload_attribute, type_callable
+from numpy.typing import NDArray
 
-from lba_mpi.parallel.simd.vectors import BATCH, Parts, VectorType, shuffle, unpack
+from lba_mpi.parallel.simd.vectors import BATCH, Parts, VectorType, shuffle, tile, unpack
 
 Formula = Callable[..., Parts]
 
@@ -215,17 +217,28 @@ def lane_sum(_: Any, x: Any) -> Any:
     return x.element(x), emit
 
 
+def _permutation(order: NDArray[np.intp]) -> Callable[..., Any]:
+    def formula(builder: Any, x: Parts, *_: Parts) -> Parts:
+        return Parts(*(part and shuffle(builder, part, order.ravel().tolist()) for part in x))
+
+    return _emitter(formula)
+
+
 @intrinsic(prefer_literal=True)
 def roll(_: Any, x: Any, shift: Any) -> Any:
     """As numpy.roll over the lanes; the shift must be a constant."""
     if not isinstance(shift, types.IntegerLiteral):
         return None
-    order = [(lane - shift.literal_value) % x.lanes for lane in range(x.lanes)]
+    return x(x, shift), _permutation(np.roll(np.arange(x.lanes), shift.literal_value))
 
-    def formula(builder: Any, x: Parts, _: Parts) -> Parts:
-        return Parts(*(part and shuffle(builder, part, order) for part in x))
 
-    return x(x, shift), _emitter(formula)
+@intrinsic(prefer_literal=True)
+def roll_tile(_: Any, x: Any, shift: Any, axis: Any) -> Any:
+    """The same along one axis of the lanes, seen as a rectangle of the shape `tile` gives."""
+    if not isinstance(shift, types.IntegerLiteral) or not isinstance(axis, types.IntegerLiteral):
+        return None
+    lanes = np.arange(x.lanes).reshape(tile(x.lanes))
+    return x(x, shift, axis), _permutation(np.roll(lanes, shift.literal_value, axis.literal_value))
 
 
 @intrinsic

@@ -33,6 +33,12 @@ BATCH = 8
 """Lanes of a batch: a vector of the same length on every CPU, for random numbers."""
 
 
+def tile(lanes: int) -> tuple[int, int]:
+    """The lanes as a rectangle that is as square as can be."""
+    columns = 1 << (lanes.bit_length() - 1) // 2
+    return lanes // columns, columns
+
+
 class VectorType(types.Type):
     def __init__(self, element: Any, lanes: int) -> None:
         self.element, self.lanes = element, lanes
