@@ -1,0 +1,1 @@
+"""Four-dimensional QCD with two flavours of Wilson-clover quarks."""

@@ -1,0 +1,140 @@
+"""The part of the quark matrix that stays on a site: A = 1 + T. Nothing here is collective.
+
+    T = c_sw κ Σ_{μ<ν} iσ_μν F_μν,    F_μν = (leaves − leaves†) / 8
+
+A is two Hermitean 6 × 6 *blocks*, one for each chirality, with the index 3·spin + colour. A block
+is stored as 18 complex vectors: three for the real diagonal, then the upper triangle.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lba_mpi.numerics.space import Field
+from lba_mpi.parallel.elementary import log
+from lba_mpi.parallel.jit import inline, kernel
+from lba_mpi.parallel.simd import (
+    Vector,
+    conj,
+    fma,
+    lane_sum,
+    load,
+    load_real,
+    store,
+    vectors_in,
+    zero,
+)
+from lba_mpi.qcd.paths import PLANES, Path, Step, loop
+
+BLOCK = 18
+Six = tuple[Vector, ...]
+
+LEAVES = [
+    Path(plane, loop(first, second), 1 / 8)
+    for plane, (mu, nu) in enumerate(PLANES)
+    for first, second in [
+        (Step(mu), Step(nu)),
+        (Step(nu), Step(mu, -1)),
+        (Step(mu, -1), Step(nu, -1)),
+        (Step(nu, -1), Step(mu)),
+    ]
+]
+
+
+@inline
+def _slot(i: int, j: int) -> int:
+    """Of the entry (i, j) above the diagonal."""
+    return 3 + j * (j - 1) // 2 + i
+
+
+@inline
+def plus_entry_times(total: Vector, blocks: Field, at: int, i: int, j: int, v: Vector) -> Vector:
+    """total + A_ij v, for the block that starts at `at`."""
+    if i == j:
+        return fma(load_real(blocks, 2 * at + i), v, total)
+    if i < j:
+        return fma(load(blocks, at + _slot(i, j)), v, total)
+    return fma(conj(load(blocks, at + _slot(j, i))), v, total)
+
+
+@inline
+def row_of_product(blocks: Field, at: int, i: int, v: Six, start: Vector) -> Vector:
+    """start + (A v)_i."""
+    total = plus_entry_times(start, blocks, at, i, 0, v[0])
+    total = plus_entry_times(total, blocks, at, i, 1, v[1])
+    total = plus_entry_times(total, blocks, at, i, 2, v[2])
+    total = plus_entry_times(total, blocks, at, i, 3, v[3])
+    total = plus_entry_times(total, blocks, at, i, 4, v[4])
+    return plus_entry_times(total, blocks, at, i, 5, v[5])
+
+
+@inline
+def _assemble(
+    a: Field, diagonal: float, spin: NDArray[np.complex128], leaves: Field, at: int
+) -> None:
+    """One block as a full matrix, from `spin`, which is [plane, 2, 2]."""
+    for i in range(36):
+        store(a, i, zero(a) + (diagonal if i % 7 == 0 else 0.0))
+    for plane in range(6):
+        for row in range(3):
+            for column in range(3):
+                first = at + 9 * plane
+                f = load(leaves, first + 3 * row + column) - conj(
+                    load(leaves, first + 3 * column + row)
+                )
+                for s in range(2):
+                    for t in range(2):
+                        if spin[plane, s, t] != 0:
+                            i = 6 * (3 * s + row) + 3 * t + column
+                            store(a, i, fma(spin[plane, s, t], f, load(a, i)))
+
+
+@inline
+def _invert(a: Field) -> Vector:
+    """In place, by Gauss and Jordan; returns ln det². Near 1 + small, no pivoting is needed."""
+    square = zero(a).real + 1.0
+    for k in range(6):
+        pivot = load(a, 7 * k).real
+        square *= pivot * pivot
+        store(a, 7 * k, zero(a) + 1.0)
+        for j in range(6):
+            store(a, 6 * k + j, (1.0 / pivot) * load(a, 6 * k + j))
+        for i in range(6):
+            if i != k:
+                factor = load(a, 6 * i + k)
+                store(a, 6 * i + k, zero(a))
+                for j in range(6):
+                    store(a, 6 * i + j, fma(-factor, load(a, 6 * k + j), load(a, 6 * i + j)))
+    return log(square)
+
+
+@kernel
+def make_blocks(
+    odd: Field,
+    even: Field,
+    leaves: Field,
+    spin: NDArray[np.complex128],
+    diagonals: NDArray[np.float64],
+    lines: NDArray[np.int64],
+    parities: NDArray[np.int64],
+    columns: int,
+    pieces: NDArray[np.float64],
+    a: Field,
+) -> None:
+    """A on the odd sites and A⁻¹ on the even ones; `pieces` gets each line's ln det² A_ee."""
+    for row in range(len(lines)):
+        if lines[row] < 0:
+            continue
+        logs = zero(a).real
+        for site in range(vectors_in(leaves[row]) // 54):
+            is_even = (parities[row] + site // columns + site) % 2 == 0
+            out = even[row] if is_even else odd[row]
+            for chirality in range(2):
+                _assemble(a, diagonals[row], spin[chirality], leaves[row], 54 * site)
+                if is_even:
+                    logs += _invert(a)
+                at = BLOCK * (2 * (site >> 1) + chirality)
+                for j in range(6):
+                    store(out, 2 * at + j, load(a, 7 * j).real)
+                    for i in range(j):
+                        store(out, at + _slot(i, j), load(a, 6 * i + j))
+        pieces[lines[row]] = lane_sum(logs)

@@ -1,0 +1,55 @@
+"""Work in single precision: a rough solver, and the polynomial's rounding error. Collective."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lba_mpi.numerics.cg import ConjugateGradient
+from lba_mpi.numerics.chebyshev import MatrixPolynomial, apply_factors
+from lba_mpi.numerics.orderings import ordered_roots
+from lba_mpi.numerics.polynomial import Polynomial
+from lba_mpi.numerics.space import Field, square
+from lba_mpi.qcd.dirac import Clover
+from lba_mpi.qcd.quarks import Quarks
+
+
+class SingleSolver:
+    """(Q̂² + shift)⁻¹ b, taking and giving double precision."""
+
+    def __init__(self, quarks: Quarks, tolerance: float, max_iterations: int) -> None:
+        self.quarks, self.cg = (
+            quarks,
+            ConjugateGradient(quarks.single_space, tolerance, max_iterations),
+        )
+
+    def __call__(self, q: Clover, shift: float, b: Field, guess: Field | None) -> tuple[Field, int]:
+        quarks = self.quarks
+        start = None if guess is None else quarks.to_single(guess)
+        progress = self.cg.solve(square(quarks.in_single(q), shift), quarks.to_single(b), start)
+        return quarks.to_double(self.cg.x), progress.iterations
+
+
+def rounding_errors(
+    quarks: Quarks, q: Clover, noise: Field, polynomial: Polynomial, orderings: Sequence[str]
+) -> NDArray[np.float64]:
+    """How far Φ = Q̂² P(Q̂²) noise, multiplied out in each ordering, lies from the recursion's Φ.
+
+    Both take single precision throughout; only their difference is measured in double. A row is
+    Δ = |Φ_recursion − Φ_ordering|², Δ / |Φ_recursion|² and 0; or 0, 0, 1 after an overflow.
+    """
+    q, noise = quarks.in_single(q), quarks.to_single(noise)
+    product, work, rows = q.space.zeros(), q.space.zeros(), []
+    MatrixPolynomial(q.space, polynomial).one_minus_rest(q).apply(product, noise)
+    reference = quarks.to_double(product)
+    norm = quarks.space.dot(reference, reference)
+    for ordering in orderings:
+        scale, factored = math.exp(polynomial.log_norm / polynomial.n), noise.copy()
+        apply_factors(q, scale, ordered_roots(polynomial, ordering), factored, work)
+        q.square(product, 1.0, 0.0, factored, 0.0, factored)
+        difference = quarks.to_double(product)
+        quarks.space.combine(difference, -1.0, reference, 1.0, difference)
+        delta = quarks.space.dot(difference, difference)
+        rows.append((delta, delta / norm, 0) if math.isfinite(delta) else (0, 0, 1))
+    return np.array(rows, float)
