@@ -3,9 +3,9 @@
 from collections import defaultdict
 
 import numpy as np
-import pyerrors
 from mpi4py import MPI
 
+from lba_mpi.analysis.estimates import Obs
 from lba_mpi.job import make_job
 from lba_mpi.production.chain import Chain
 
@@ -60,6 +60,6 @@ class History:
 
 def mean(values, weights=1.0):
     weights = np.broadcast_to(weights, len(values))
-    ratio = pyerrors.Obs([values * weights], ["a"]) / pyerrors.Obs([weights], ["a"])
+    ratio = Obs([values * weights], ["a"]) / Obs([weights], ["a"])
     ratio.gamma_method()
     return ratio

@@ -8,15 +8,18 @@ from numpy.typing import NDArray
 
 from lba_mpi.algorithms.base import Algorithm, Distributed, Record, metropolis
 from lba_mpi.algorithms.integrators import Level, Term, integrate
+from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.grid import ProcessGrid
 from lba_mpi.parallel.random import Generator, Stream
 
 
-class Momenta(Protocol):
-    values: NDArray[Any]
+class Gauge(Distributed, Protocol):
+    def action(self) -> float: ...
 
+
+class Momenta(Protocol):
     @property
-    def gauge(self) -> Distributed: ...
+    def gauge(self) -> Gauge: ...
 
     @property
     def grid(self) -> ProcessGrid: ...
@@ -26,6 +29,10 @@ class Momenta(Protocol):
     def energy(self) -> float: ...
 
     def move_links(self, step: float) -> None: ...
+
+    def kick_by_gauge(self, step: float) -> None: ...
+
+    def kick_by_quarks(self, step: float, q: Any, xi: Field, omega: Field) -> None: ...
 
 
 class Hmc(Algorithm):

@@ -30,7 +30,9 @@ class Term(ABC):
         """Drop whatever was learnt along the trajectory."""
 
 
-SCHEMES = {"leapfrog": (0.5, 0.5)}
+OMELYAN = 0.1931833275037836  # Omelyan, Mryglod and Folk's λ of least third-order error
+
+SCHEMES = {"leapfrog": (0.5, 0.5), "omelyan": (OMELYAN, 1 - 2 * OMELYAN, OMELYAN)}
 """The kicks of one step, as fractions of it; equal moves lie between them."""
 
 

@@ -1,16 +1,53 @@
-"""The terms of the HMC action."""
+"""The terms of the HMC action, for any model."""
 
 from collections import deque
+from typing import Any, NamedTuple, Protocol
 
+from lba_mpi.algorithms.hmc import Momenta
 from lba_mpi.algorithms.integrators import Term
 from lba_mpi.numerics.cg import ConjugateGradient
-from lba_mpi.numerics.space import Field, square
+from lba_mpi.numerics.space import Dirac, Field, Space, square
 from lba_mpi.parallel.random import Stream
-from lba_mpi.schwinger.momenta import Momenta
-from lba_mpi.schwinger.quarks import Quarks
+from lba_mpi.qcd import momenta as qcd
 
 EXTRAPOLATIONS = ((), (1.0,), (2.0, -1.0), (3.0, -3.0, 1.0))
 """The next solution from the last ones, newest first, if the highest difference vanishes."""
+
+
+class Quarks(Protocol):
+    @property
+    def space(self) -> Space: ...
+
+    def gaussian_spinor(self, stream: Stream) -> Field: ...
+
+    def operator(self, gauge: Any) -> Dirac: ...
+
+
+class Solver(Protocol):
+    def __call__(self, q: Any, shift: float, b: Field, guess: Field | None) -> tuple[Field, int]:
+        """A new array with (Q² + shift)⁻¹ b, and the number of iterations."""
+
+
+class PlainSolver(NamedTuple):
+    cg: ConjugateGradient
+
+    def __call__(self, q: Dirac, shift: float, b: Field, guess: Field | None) -> tuple[Field, int]:
+        iterations = self.cg.solve(square(q, shift), b, guess).iterations
+        solution = q.space.zeros()
+        solution[...] = self.cg.x
+        return solution, iterations
+
+
+class Solvers(NamedTuple):
+    """The force may be rough, if it is a function of the links alone; the action must be precise.
+
+    With `extrapolate`, a force's solve starts from the ones before. It then depends on the way the
+    trajectory came, which is reversible only to the solver's tolerance, not to rounding.
+    """
+
+    action: Solver
+    force: Solver
+    extrapolate: bool = False
 
 
 class Plaquettes(Term):
@@ -24,47 +61,91 @@ class Plaquettes(Term):
         return self.momenta.gauge.action()
 
 
-class Pseudofermion(Term):
-    """S = η†Q⁻²η, which stands in for det Q².
+class EvenSites(Term):
+    """S = −ln det²(1 + T_ee): what even-odd preconditioning leaves out of det Q̂²."""
 
-    With `extrapolate`, a solve starts from the ones before. The force then depends on the way the
-    trajectory came, so it is reversible only to the solver's tolerance, not to rounding.
+    def __init__(self, momenta: qcd.Momenta) -> None:
+        self.momenta = momenta
+
+    def kick(self, step: float) -> None:
+        self.momenta.kick_by_determinant(step)
+
+    def action(self) -> float:
+        return -self.momenta.quarks.log_determinant(self.momenta.gauge)
+
+
+class Pseudofermion(Term):
+    """det(Q² + μ²), by S = η†(Q² + μ²)⁻¹η.
+
+    Given a `heavier` mass μ′, it is Hasenbusch's ratio det(Q² + μ²) / det(Q² + μ′²) instead, by
+    S = η†η + (μ′² − μ²) η†(Q² + μ²)⁻¹η.
     """
 
     def __init__(
-        self, momenta: Momenta, quarks: Quarks, solver: ConjugateGradient, extrapolate: bool
+        self,
+        momenta: Momenta,
+        quarks: Quarks,
+        solvers: Solvers,
+        mass: float = 0.0,
+        heavier: float = 0.0,
     ) -> None:
-        self.momenta, self.quarks, self.solver, self.space = momenta, quarks, solver, quarks.space
-        self.eta, self.xi = self.space.zeros(), self.space.zeros()
-        self.history: deque[Field] = deque(maxlen=3 if extrapolate else 0)
+        self.momenta, self.quarks, self.solvers, self.space = momenta, quarks, solvers, quarks.space
+        self.mass, self.heavier = mass, heavier
+        self.weight = heavier**2 - mass**2 if heavier else 1.0
+        self.eta, self.omega, self.xi = (self.space.zeros() for _ in range(3))
+        self.history: deque[Field] = deque(maxlen=3 if solvers.extrapolate else 0)
 
     def refresh(self, stream: Stream) -> float:
-        chi = self.quarks.gaussian_spinor(stream)
-        self.quarks.operator(self.momenta.gauge).apply(self.eta, chi)
+        """η = (Q + iμ) χ, or for the ratio (Q + iμ)(Q + iμ′)⁻¹ χ, so that S = χ†χ."""
         self.forget()
         # Elser counts two operations for each iteration, and two for each move of the links, of
         # which there is one less than there are kicks.
         self.iterations, self.q_ops = 0, -2.0
+        q, chi = self.quarks.operator(self.momenta.gauge), self.quarks.gaussian_spinor(stream)
+        source = chi
+        if self.heavier:
+            solved = self._count(*self.solvers.action(q, self.heavier**2, chi, None))
+            source = self._twisted(q, -self.heavier, solved)
+        self.eta = self._twisted(q, self.mass, source)
         return self.space.dot(chi, chi)
 
     def kick(self, step: float) -> None:
-        q, omega = self.quarks.operator(self.momenta.gauge), self.solver.x
-        iterations = self.solver.solve(square(q), self.eta, self._guess()).iterations
-        q.apply(self.xi, omega)
-        self.momenta.kick_by_quarks(step, q, self.xi, omega)
-        if self.history.maxlen:
-            self.history.appendleft(omega.copy())
-        self.iterations += iterations
-        self.q_ops += 2 * iterations + 2
+        q = self._solve(self.solvers.force, self._extrapolated())
+        self.momenta.kick_by_quarks(self.weight * step, q, self.xi, self.omega)
+        self.history.appendleft(self.omega)
+        self.q_ops += 2
 
     def action(self) -> float:
         """In the form whose error is quadratic in the solver's."""
-        return 2 * self.space.dot(self.eta, self.solver.x) - self.space.dot(self.xi, self.xi)
+        if self.solvers.action is not self.solvers.force:
+            self._solve(self.solvers.action, self.omega)
+        dot, eta, omega = self.space.dot, self.eta, self.omega
+        form = 2 * dot(eta, omega) - dot(self.xi, self.xi) - self.mass**2 * dot(omega, omega)
+        return self.weight * form + (dot(eta, eta) if self.heavier else 0)
 
     def forget(self) -> None:
         self.history.clear()
 
-    def _guess(self) -> Field | None:
+    def _solve(self, solver: Solver, guess: Field | None) -> Dirac:
+        """Set ω = (Q² + μ²)⁻¹η and ξ = Qω on the present links."""
+        q = self.quarks.operator(self.momenta.gauge)
+        self.omega = self._count(*solver(q, self.mass**2, self.eta, guess))
+        q.apply(self.xi, self.omega)
+        return q
+
+    def _count(self, solution: Field, iterations: int) -> Field:
+        self.iterations += iterations
+        self.q_ops += 2 * iterations
+        return solution
+
+    def _twisted(self, q: Dirac, mass: float, v: Field) -> Field:
+        """(Q + i mass) v."""
+        out = self.space.zeros()
+        q.apply(out, v)
+        self.space.combine(out, 1j * mass, v, 1.0, out)
+        return out
+
+    def _extrapolated(self) -> Field | None:
         if not self.history:
             return None
         guess = self.space.zeros()

@@ -3,6 +3,7 @@
 import math
 import os
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,23 +11,26 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from lba_mpi.algorithms.base import Distributed, Record
+from lba_mpi.algorithms.base import Algorithm, Distributed, Record
+from lba_mpi.algorithms.quenched import External
 from lba_mpi.errors import InputError
 from lba_mpi.job import Job
-from lba_mpi.job.schema import Lattice
 from lba_mpi.parallel import cache
 from lba_mpi.parallel.random import COMMON, Generator
-from lba_mpi.production.measurements import CHEAP, Series
+from lba_mpi.production.measurements import CHEAP, MEASUREMENTS, Model, Series
+from lba_mpi.production.qcd import Qcd
 from lba_mpi.production.schwinger import Schwinger
 from lba_mpi.storage.blocks import Block
+from lba_mpi.storage.fields import load_links
 
-MODELS = {"schwinger": Schwinger}
+MODELS: dict[str, type[Model]] = {"schwinger": Schwinger, "qcd": Qcd}
 
 
 class Chain:
     def __init__(self, job: Job, comm: MPI.Intracomm, replica: int = 0) -> None:
         job.check_ranks(comm.size)
         threadpool_limits(1)  # ranks fill the cores, and threads could change a sum's rounding
+        _check_alike(comm)
         _load_kernels(job, comm)
         self.job, self.model = job, MODELS[job.model](job, comm)
         self.process_grid = self.model.grid.ranks
@@ -35,7 +39,10 @@ class Chain:
         lines = math.prod(self.model.grid.extents)
         self.generator = Generator(job.key(replica), job.rng, lines)
         self.measuring = Generator(job.key(replica) ^ 1, job.rng, lines)
-        self.algorithm = self.model.algorithm(self.generator)
+        external = job.algorithm.name == "external"
+        self.algorithm: Algorithm = (
+            External(self._lay_down) if external else self.model.algorithm(self.generator)
+        )
         self.model.lay_down(self.generator, 0)
 
     def start_from(self, links: NDArray[np.complex128]) -> None:
@@ -52,7 +59,7 @@ class Chain:
         for name, options in self.job.measure.items():
             if done % options.every == 0 and (done > 0 or name in CHEAP):
                 streams = partial(self.measuring.stream, name, number)
-                series |= self.model.measurements[name](self.model, options, streams)
+                series |= MEASUREMENTS[name](self.model, options, streams)
         return {name: np.asarray(values, np.float64) for name, values in series.items()}
 
     def state(self) -> dict[str, Block]:
@@ -72,6 +79,13 @@ class Chain:
         for name, data in self._numbers().items():
             data[...] = blocks[name]
 
+    def _lay_down(self, number: int) -> None:
+        if files := getattr(self.job.algorithm, "fields", None):
+            block, comm = self.state()["links"], self.model.grid.comm
+            self.start_from(load_links(Path(files[number]), self.job, block, comm)[0])
+        else:
+            self.model.lay_down(self.generator, number)
+
     def _fields(self) -> dict[str, Distributed]:
         own_lines = self.model.grid.lines()[self.model.grid.interior]
         states = {name: _Rows(states, own_lines) for name, states in self._ranlux().items()}
@@ -87,20 +101,28 @@ class Chain:
         return {"ranlux": self.generator.states, "ranlux_measuring": self.measuring.states}
 
 
+def _check_alike(comm: MPI.Intracomm) -> None:
+    if len(set(comm.allgather(cache.folder().name))) > 1:
+        raise InputError("the ranks of one run must have the same CPU type and software")
+
+
 def _load_kernels(job: Job, comm: MPI.Intracomm) -> None:
     """Rehearse an update on a tiny lattice, so that no compiling counts as the chain's time."""
-    folders = comm.allgather((cache.folder().name, os.path.isdir(cache.folder())))  # noqa: PTH112
-    if len({name for name, _ in folders}) > 1:
-        raise InputError("the ranks of one run must have the same CPU type and software")
-    easy = {"n": 2, "epsilon": 0.1, "steps": 3, "length": 0.1, "max_iterations": 10_000}
-    tiny = {"lattice": Lattice(L=4, T=4), "kappa": 0.05, "c_M": 1.0, "beta": 1.0}
-    job = job.model_copy(update=tiny | {"algorithm": job.algorithm.model_copy(update=easy)})
+    if job.algorithm.name == "external":
+        return
+    easy = {"n": 2, "epsilon": 0.1, "steps": 2, "length": 0.1, "max_iterations": 10_000}
+    tiny = {"kappa": 0.05, "c_M": 1.0, "beta": 6.0, "process_grid": None}
+    lattice, algorithm = (
+        job.lattice.model_copy(update={"L": 4, "T": 4}),
+        job.algorithm.model_copy(update=easy),
+    )
+    job = job.model_copy(update=tiny | {"lattice": lattice, "algorithm": algorithm})
 
     def rehearse() -> None:
         MODELS[job.model](job, MPI.COMM_SELF).algorithm(Generator(0)).update(0)
 
-    if not all(exists for _, exists in folders):  # one rank compiles, the others then load
-        if comm.rank == 0:
+    if not comm.bcast(os.path.isdir(cache.folder())):  # noqa: PTH112 (False if it is unreadable)
+        if comm.rank == 0:  # one rank compiles, and the others then load
             rehearse()
         comm.Barrier()
     rehearse()

@@ -1,21 +1,16 @@
-"""Wires a job to the Schwinger model: its start, its algorithm and its measurements."""
+"""Wires a job to the Schwinger model: its start and its algorithm."""
 
 from functools import partial
-from typing import Any
 
 from mpi4py import MPI
 
 from lba_mpi import job as keys
 from lba_mpi.algorithms.base import Algorithm
 from lba_mpi.algorithms.corrections import CORRECTIONS
-from lba_mpi.algorithms.hmc import Hmc
-from lba_mpi.algorithms.integrators import Level
 from lba_mpi.algorithms.local_bosonic import LocalBosonic
-from lba_mpi.algorithms.quenched import External, GlobalQuenched, LocalQuenched
-from lba_mpi.algorithms.terms import Plaquettes, Pseudofermion
-from lba_mpi.numerics.cg import ConjugateGradient
+from lba_mpi.algorithms.quenched import GlobalQuenched, LocalQuenched
 from lba_mpi.parallel.random import Generator
-from lba_mpi.production.measurements import SCHWINGER
+from lba_mpi.production.hmc import build_hmc
 from lba_mpi.schwinger import flux
 from lba_mpi.schwinger.bosons import Bosons
 from lba_mpi.schwinger.gauge import Gauge
@@ -26,8 +21,6 @@ from lba_mpi.schwinger.quarks import Quarks
 
 
 class Schwinger:
-    measurements = SCHWINGER
-
     def __init__(self, job: keys.Job, comm: MPI.Intracomm) -> None:
         self.job = job
         self.lattice = Lattice(comm, job.lattice.L, job.lattice.T)
@@ -44,25 +37,15 @@ class Schwinger:
                 flux.homogeneous(self.gauge, charge, generator.stream("start", number))
 
     def algorithm(self, generator: Generator) -> Algorithm:
-        settings: Any = self.job.algorithm
-        match settings:
-            case keys.Lba():
+        match self.job.algorithm:
+            case keys.Lba() as settings:
                 correction = CORRECTIONS[settings.correction](self.quarks, settings, generator)
                 bosons = Bosons(self.gauge, self.quarks, correction.polynomial.roots)
-                return LocalBosonic(bosons, settings.reflections, correction, generator)
-            case keys.Hmc():
-                momenta, space = Momenta(self.gauge), self.lattice.space
-                solver = ConjugateGradient(space, settings.tolerance, settings.max_iterations)
-                quarks = Pseudofermion(momenta, self.quarks, solver, settings.extrapolate)
-                levels = [Level([Plaquettes(momenta), quarks], settings.steps)]
-                return Hmc(
-                    momenta, levels, settings.length, generator, settings.check_reversibility
-                )
+                return LocalBosonic(bosons, settings, correction, generator)
+            case keys.Hmc() as settings:
+                return build_hmc(settings, Momenta(self.gauge), self.quarks, generator)
             case keys.Quenched(update="global"):
                 return GlobalQuenched(self.gauge, generator)
-            case keys.Quenched():
-                return LocalQuenched(
-                    partial(sweep_links, self.gauge), settings.reflections, generator
-                )
-            case _:
-                return External(partial(self.lay_down, generator))
+            case keys.Quenched(reflections=reflections):
+                return LocalQuenched(partial(sweep_links, self.gauge), reflections, generator)
+        raise NotImplementedError(self.job.algorithm)

@@ -1,0 +1,108 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from lba_mpi.algorithms.corrections import CORRECTIONS
+from tests import dense
+from tests.chains import History, chain_for, mean
+
+LBA = {"name": "lba", "n": 6, "epsilon": 0.05}
+
+
+def sweeps_of(chain, number):
+    """What one update does, as (which sweep, heatbath, backwards)."""
+    done, real = [], chain.algorithm.sweeps
+
+    def spy(sweep):
+        return lambda stream, backwards: done.append(
+            (sweep.__name__, stream is not None, backwards)
+        )
+
+    chain.algorithm.sweeps = [(spy(sweep), purpose) for sweep, purpose in real]
+    chain.update(number)
+    chain.algorithm.sweeps = real
+    return tuple(done)
+
+
+def reverse(sweeps):
+    return tuple((name, heatbath, not backwards) for name, heatbath, backwards in reversed(sweeps))
+
+
+def test_a_mirrored_trajectory_is_its_own_reverse():
+    sweeps = sweeps_of(chain_for(LBA | {"reflections": 2}), 0)
+    assert len(sweeps) == 2 * 2 * 3
+    assert sweeps == reverse(sweeps)
+
+
+def test_a_random_direction_is_as_likely_as_its_reverse():
+    chain = chain_for(LBA | {"trajectory": "random-direction"}, thermalization=1000)
+    drawn = [sweeps_of(chain, number) for number in range(400)]
+    assert set(drawn) == {drawn[0], reverse(drawn[0])}
+    assert drawn.count(drawn[0]) == pytest.approx(200, abs=40)
+
+
+def test_reflections_are_not_undone_by_their_mirror_image():
+    with_them, without = chain_for(LBA), chain_for(LBA | {"reflections": 0})
+    without.generator.key = with_them.generator.key
+    for chain in with_them, without:
+        chain.update(0)
+    assert abs(with_them.model.gauge.own - without.model.gauge.own).mean() > 0.1
+
+
+def test_a_rejection_restores_links_and_bosons():
+    chain, seen = chain_for(LBA | {"n": 2}, thermalization=20), set()
+    for number in range(60):
+        before = {name: block.data.copy() for name, block in chain.state().items()}
+        accepted = chain.update(number)["accepted"]
+        seen.add(accepted)
+        for name, block in chain.state().items():
+            assert np.array_equal(block.data, before[name]) != accepted
+    assert seen == {0, 1}
+
+
+@pytest.mark.parametrize(("correction", "passes"), [("accept1", 2), ("reweight", 1), ("none", 1)])
+def test_operations_are_counted_as_published(correction, passes):
+    record = chain_for(LBA | {"correction": correction, "reflections": 3}, thermalization=0).update(
+        0
+    )
+    assert record["q_ops"] == (3.5 * 6 + 4) * passes * 4 + 2 * 7 * record["iterations"]
+    assert (record["iterations"] > 0) == (correction != "none")
+
+
+@pytest.mark.parametrize("start", ["cold", "hot"])
+def test_thermalisation_gets_going_where_nothing_is_accepted(start):
+    keys = {"L": 8, "T": 20, "beta": 3.0, "kappa": 0.24, "start": start, "updates": 20}
+    history = History(chain_for(LBA | {"n": 2, "epsilon": 0.1}, **keys))
+    assert history["accepted"].mean() < 0.2
+    assert history["plaquette"].mean() == pytest.approx(0.82, abs=0.08)
+
+
+@pytest.mark.parametrize(("kappa", "saving"), [(0.22, 0.4), (0.26, 0.85)])
+def test_adapted_precision_decides_as_full_precision(kappa, saving):
+    full, adapted = (
+        chain_for(LBA | {"correction": c}, kappa=kappa) for c in ("accept1", "accept1-adapted")
+    )
+    adapted.generator.key = full.generator.key
+    first, second = History(full), History(adapted)
+    assert 0.1 < first["accepted"].mean() < 0.95
+    assert_array_equal(first["accepted"], second["accepted"])
+    assert_array_equal(full.model.gauge.own, adapted.model.gauge.own)
+    assert second["iterations"].sum() < saving * first["iterations"].sum()
+
+
+def test_noisy_and_exact_determinants_agree_on_the_fixed_field():
+    chain = chain_for({"name": "lba", "n": 12, "epsilon": 0.04}, T=8, kappa=0.24)
+    chain.start_from(dense.fixed_field())
+    quarks, q = chain.model.quarks, chain.model.quarks.operator(chain.model.gauge)
+    exact, noisy, lowest = (
+        CORRECTIONS[name](quarks, chain.job.algorithm, chain.generator)
+        for name in ("reweight-exact", "reweight", "accept-low-modes")
+    )
+    assert exact(q, q, 0)["log_weight"] == pytest.approx(-2.029857580587, abs=1e-10)
+    weight = mean(np.exp([noisy(q, q, number)["log_weight"] for number in range(1000)]))
+    assert weight.value == pytest.approx(np.exp(-2.029857580587), abs=4 * weight.dvalue)
+    assert weight.dvalue < 0.04 * weight.value
+
+    spectrum = np.sort(np.linalg.eigvalsh(dense.q_matrix(dense.fixed_field(), 0.24)) ** 2)
+    expected = np.log(dense.one_minus_rest(spectrum[:8], 12, 0.04)).sum()
+    assert_allclose(lowest.log_determinant(q)[0], expected, atol=1e-5)
