@@ -21,6 +21,7 @@ from lba_mpi.errors import InputError, SimulationError
 FAILED, BAD_INPUT, STOPPED = 1, 2, 75
 
 COMMANDS = {
+    "bench": "lba_mpi.cli.bench",
     "check": "lba_mpi.cli.check",
     "convert": "lba_mpi.cli.convert",
     "init": "lba_mpi.cli.init",
