@@ -8,6 +8,7 @@ from scipy.special import chdtrc
 from lba_mpi.analysis.averages import Array, weights_from
 from lba_mpi.analysis.estimates import Estimate, estimate, gamma_method, with_error
 from lba_mpi.analysis.observables import OBSERVABLES, is_physical
+from lba_mpi.analysis.plateau import LOWEST_P_VALUE, TOO_SHORT
 from lba_mpi.analysis.point import Point
 from lba_mpi.storage import Series
 
@@ -19,7 +20,7 @@ APPROXIMATE_CORRECTIONS = {
     "none": "the polynomial's error is not corrected",
     "accept-low-modes": "the polynomial's error is corrected on the lowest eigenvalues only",
 }
-UNSOUND = ("drift", "dominant weights", "replicas disagree")
+UNSOUND = ("frozen charge", "drift", "dominant weights", "replicas disagree")
 """The kinds that put all errors of a point in doubt."""
 
 
@@ -36,6 +37,7 @@ def diagnose(point: Point) -> list[str]:
         _spectrum_above_one,
         _energy_violation,
         _missing_numbers,
+        _doubtful_masses,
     )
     with np.errstate(all="ignore"):
         return [warning for check in checks for warning in check(point)]
@@ -115,7 +117,7 @@ def _drift(point: Point) -> Iterator[str]:
                 break
             sigmas = abs(early.mean() - late.value) / error
             sigmas /= np.sqrt(1 + late.sampling.rows / len(early))
-            if sigmas > DRIFT_SIGMAS and not _is_rounding(error, float(late.value)):
+            if sigmas > DRIFT_SIGMAS:
                 yield (
                     f"drift: {name} in the first 1/{fraction} of the run is {sigmas:.0f} errors "
                     "from its value in the second half; discard more thermalization (--discard)"
@@ -135,7 +137,7 @@ def _replicas_disagree(point: Point) -> Iterator[str]:
         lengths = np.array([len(chain) for chain in chains.values()])
         means = np.add.reduceat(binned, np.cumsum(lengths) - lengths) / lengths
         within = gamma_method(binned - np.repeat(means, lengths), chains)
-        if within is not None and not _is_rounding(within.dvalue, result.value):
+        if within is not None and within.dvalue > 0:
             chi_squared = lengths @ means**2 / (lengths.sum() * within.dvalue**2)
             if chdtrc(len(chains) - 1, chi_squared) < 1e-4:
                 yield (
@@ -199,16 +201,21 @@ def _missing_numbers(point: Point) -> Iterator[str]:
         fields = sum(int((abs(s.values) == sector).sum()) for s in ensemble.charges.values())
         if fields < SHORTEST_RUN:
             yield f"rare sector: {fields} fields have |Q| = {sector}"
+
+
+def _doubtful_masses(point: Point) -> Iterator[str]:
+    ensemble = point.ensemble
+    for name in sorted(ensemble.options.fit_ranges.keys() - point.mesons.keys()):
+        yield f"no {name} mass: the channel has no data"
+    if ensemble.job["algorithm"]["name"] == "quenched" and "eta" in point.mesons:
+        yield "quenched singlets: without sea quarks the eta and f0 correlators are not of states"
     for name, meson in point.mesons.items():
         fit, chosen = meson.verdict.fit, name in ensemble.options.fit_ranges
-        if fit is None and (chosen or name in ("pion", "eta")):
+        hoped_for = name in ("pion", "eta") and meson.verdict.status != TOO_SHORT
+        if fit is None and (chosen or hoped_for):
             yield f"no {name} mass: {meson.verdict.status}"
-        elif fit and chosen and fit.p_value < 0.01:
+        elif fit and (chosen or hoped_for) and fit.p_value < LOWEST_P_VALUE:
             yield f"bad fit: {name} has chi^2 = {fit.chi_squared:.1f} for {fit.dof} dof"
-
-
-def _is_rounding(error: float, value: float) -> bool:
-    return error <= 1e-12 * abs(value)
 
 
 def _some(names: list[str]) -> str:

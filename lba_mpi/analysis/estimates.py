@@ -14,6 +14,8 @@ with warnings.catch_warnings():
 
 WINDOW_FACTOR = 3.0
 """Wolff's S. The usual 2 cuts off slow modes that hide under the noise of stochastic sources."""
+ROUNDING = 1e-12
+"""A relative error this small is that of a constant."""
 FEWEST_BINS = 5
 """With fewer in every replica there is no error."""
 
@@ -54,8 +56,8 @@ def estimate(average: Average) -> Estimate:
     if obs is None or sampling.effective_rows < 2:
         return Estimate(average)
     error, variance = float(obs.dvalue), average.variance
-    if error == 0 or variance == 0:
-        return Estimate(average, error)
+    if error <= ROUNDING * abs(average.value) or variance == 0:
+        return Estimate(average, 0.0)
     # error² = 2 τ_int variance / rows, with pyerrors' bias correction; this holds for bins too.
     tau_int = error**2 * sampling.rows / (2 * variance * (1 + 1 / sampling.bins))
     return Estimate(average, error, tau_int * sampling.interval, float(obs.ddvalue) / error)

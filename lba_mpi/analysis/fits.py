@@ -43,7 +43,7 @@ class Fit:
     dof: int
     p_value: float
 
-    def curve(self, t: Array) -> Array:
+    def curve(self, t: NDArray[Any]) -> Array:
         """The state's contribution, without any constant."""
         return self.amplitude * _state(self.mass, t, self.first, 2 * (len(self.gradient) - 1))
 

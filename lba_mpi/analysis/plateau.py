@@ -1,12 +1,14 @@
 """The rule for the fit range.
 
 1. A fit runs from its start to T/2, with at most one point for every four independent samples.
-2. The plateau sets in at the first t₀ ≥ 1 from which the fit has p ≥ 0.01, and a mass that agrees
-   with those from t₀ + 1 … 2t₀ within 2.5 errors of each difference. A mass that moves by less
-   than half its own error will also do, however significantly. t₀ may be at most 3T/8.
-3. At t₀ excited states are merely hidden in the noise, and would still shift the mass by more than
-   its error. So the quoted fit is the last of those later ones whose error is at most twice that
-   from t₀ + 1, and at most a quarter of the mass.
+2. The fits "after" t start at t + 1 … 2t, and later still until one of them reaches T/2.
+3. The plateau sets in at the first t₀ in 1 … 3T/8 whose fit has p ≥ 0.01, and a mass that agrees
+   with those after it within 2.5 errors of each difference. Precise data resolve excited states that
+   no longer matter, so it is also enough that from t₀ on the correlator's logarithmic slope stays
+   within half the mass's error of the last fit's.
+4. At t₀ excited states are merely hidden in the noise, and would still shift the mass by more than
+   its error. So the quoted fit is the last one after t₀ whose error is at most twice that from
+   t₀ + 1, and at most a quarter of the mass.
 
 If no t₀ or no such fit exists, there is no plateau.
 """
@@ -51,33 +53,44 @@ def find_plateau(
         result = fit(correlator.value, cov, *chosen, constant)
         return Verdict(CHOSEN if result else NO_PLATEAU, constant, result)
 
+    longest = int(cov.samples / SAMPLES_PER_POINT)
+
     @cache
     def fit_from(first: int) -> Fit | None:
-        last = min(half, first + int(cov.samples / SAMPLES_PER_POINT) - 1)
+        last = min(half, first + longest - 1)
         if last - first < parameters:
             return None
         return fit(correlator.value, cov, first, last, constant)
 
-    result = _by_the_rule(fit_from, cov, half)
+    result = _by_the_rule(fit_from, correlator.value, cov, longest)
     return Verdict(PLATEAU if result else NO_PLATEAU, constant, result)
 
 
-def _by_the_rule(fit_from: Callable[[int], Fit | None], cov: Covariance, half: int) -> Fit | None:
+def _by_the_rule(
+    fit_from: Callable[[int], Fit | None], values: Array, cov: Covariance, longest: int
+) -> Fit | None:
+    half = len(values) - 1
+
     def error(gradient: Array) -> float:
         return float(np.sqrt(abs(gradient @ cov.matrix @ gradient)))
 
     def fits_after(first: int) -> list[Fit]:
-        return list(filter(None, map(fit_from, range(first + 1, 2 * first + 1))))
+        latest = max(2 * first, half - longest + 1)
+        return list(filter(None, map(fit_from, range(first + 1, latest + 1))))
 
     def sets_in(first: int) -> bool:
         here = fit_from(first)
         if here is None or fit_from(first + 1) is None:
             return False
         later = fits_after(first)
-        shifts = np.array([abs(here.mass - other.mass) for other in later])
-        errors = np.array([error(here.gradient - other.gradient) for other in later])
-        insignificant = here.p_value >= LOWEST_P_VALUE and (shifts <= 2.5 * errors).all()
-        return bool(insignificant or (shifts <= error(here.gradient) / 2).all())
+        if here.p_value >= LOWEST_P_VALUE and all(
+            abs(here.mass - other.mass) <= 2.5 * error(here.gradient - other.gradient)
+            for other in later
+        ):
+            return True
+        t = np.arange(first, later[-1].last + 1)
+        ratio = values[t] / later[-1].curve(t)
+        return bool((abs(np.diff(ratio)) <= ratio[1:] * error(here.gradient) / 2).all())
 
     onset = next(filter(sets_in, range(1, 3 * half // 4 + 1)), None)
     if onset is None:

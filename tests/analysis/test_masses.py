@@ -125,6 +125,15 @@ def test_effective_masses_of_one_state_and_their_errors(name, constant):
         assert fields["error"] == pytest.approx(observables["plaquette"]["error"], rel=1e-3)
 
 
+def test_an_excited_state_that_is_resolved_but_harmless_leaves_the_plateau():
+    """The noise is nearly all in the mass, so the shape is known far better than the mass."""
+    rng = np.random.default_rng(9)
+    pion = np.array([state(m) + 0.3 * state(m + 1) for m in rng.normal(0.6, 0.05, 2000)])
+    pion /= np.mean(pion, axis=0) / (state(0.6) + 0.3 * state(1.6))
+    entry = reduced({"pion": pion * (1 + 1e-3 * rng.normal(size=pion.shape))})
+    assert abs(pull(entry["observables"]["pion_mass"], 0.6)) < 2
+
+
 def test_a_valley_or_noise_is_no_plateau():
     rng, t = np.random.default_rng(6), np.arange(21)
     valley = np.exp(-0.6 * t + 0.014 * t**2) * (1 + 0.01 * rng.normal(size=(1000, 21)))

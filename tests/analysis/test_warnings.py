@@ -70,10 +70,10 @@ def test_approximate_algorithms_say_so(algorithm, exact):
 
 
 def test_an_external_field_is_constant_and_not_frozen():
-    series = {"plaquette": np.full(100, 0.1), "charge": np.full(100, 4 + 1e-15)}
+    series = {"plaquette": 0.1 + 1e-16 * noise(size=100), "charge": np.full(100, 4 + 1e-15)}
     entry = reduced(series, keys={"algorithm": {"name": "external"}})
     fields = entry["observables"]["plaquette"]
-    assert (fields["value"], fields["error"], fields["tau_int"]) == (0.1, 0, None)
+    assert (fields["value"], fields["error"], fields["tau_int"]) == (pytest.approx(0.1), 0, None)
     assert fields["cost_seconds"] is None
     assert entry["observables"]["charge_squared"]["value"] == 16
     assert entry["warnings"] == []
@@ -86,6 +86,15 @@ def test_very_short_runs_give_values_and_a_warning(updates):
     json.dumps(entry, allow_nan=False)
     assert "run too short" in warning_kinds(entry)
     assert (entry["observables"]["plaquette"]["error"] is None) == (updates < 5)
+
+
+def test_masses_that_cannot_be_had():
+    assert warning_kinds(reduced({"plaquette": noise()}, fit_ranges={"a0": (2, 8)})) == [
+        "no a0 mass"
+    ]
+    series = full_run(np.random.default_rng(3), 40)
+    entry = reduced(series, keys={"algorithm": {"name": "quenched"}})
+    assert "quenched singlets" in warning_kinds(entry)
 
 
 def test_runs_without_data():
