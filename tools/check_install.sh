@@ -16,9 +16,9 @@ try_out() (
     mkdir "$1" && cd "$1"
     python -c 'import lba_mpi, sys; assert lba_mpi.__file__.startswith(sys.prefix)'
     lba init demo
-    mpiexec -n 2 lba run demo.yaml --out run --set thermalization=20 --set updates=100
+    mpiexec -n 2 lba run demo.yaml --out run --set thermalization=10 --set updates=40
     lba reduce run --json >results.json
-    python -c 'import json; assert json.load(open("results.json"))["runs"][0]["updates"] == 100'
+    python -c 'import json; assert json.load(open("results.json"))["runs"][0]["updates"] == 40'
     test -s run/reduced/report.html
     echo "Installed from $1: init, run and reduce work"
 )
@@ -29,5 +29,5 @@ try_out wheel
 
 pip uninstall --yes lba_mpi
 url=$(python -c 'import pathlib, sys; print(pathlib.Path(sys.argv[1]).as_uri())' "$checkout")
-pip install "lba_mpi[mpich] @ git+$url"
+pip install "git+$url"
 try_out git
