@@ -69,3 +69,14 @@ assert not {"numba", "mpi4py", "matplotlib"} & set(sys.modules)
     command = [sys.executable, "-c", script]
     done = subprocess.run(command, cwd=tmp_path, env=os.environ, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_the_spectrum_on_the_classical_background(lba):
+    """The reference values are those of a dense matrix, with this rounded one-loop coefficient."""
+    links = np.broadcast_to(np.eye(3, dtype=complex), (4, 4, 4, 4, 4, 3, 3)).copy()
+    for t, angles in enumerate(np.linspace(foreign.PHI, foreign.PHI_PRIME, 4, endpoint=False)):
+        links[t, ..., 1:, :, :] = foreign.boundary_links(angles, (4, 4, 4))
+    Path("a").write_bytes(foreign.openqcd(links, phi_prime=foreign.PHI_PRIME))
+    facts = inspect(lba, "a", "kappa=0.1343", "c_sw=1.42511", "c_M=0.735", "sf.c_t_tilde=0.984162")
+    ends = facts["lambda_min"], facts["lambda_max"]
+    assert ends == pytest.approx((0.0039041138, 0.6400267296), abs=1e-10)
