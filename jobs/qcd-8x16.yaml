@@ -19,9 +19,9 @@ algorithm:
   force_tolerance: 1.0e-5
   force_precision: single
 thermalization: 30
-updates: 150
+updates: 100
 seed: 1
 measure:
   - plaquette
-  - spectrum: {every: 3, tolerance: 1.0e-3}
-  - root-orderings: {every: 3}
+  - spectrum: {every: 2, tolerance: 1.0e-3}
+  - root-orderings: {every: 2}

@@ -57,14 +57,27 @@ def plus_entry_times(total: Vector, blocks: Field, at: int, i: int, j: int, v: V
 
 
 @inline
-def row_of_product(blocks: Field, at: int, i: int, v: Six, start: Vector) -> Vector:
-    """start + (A v)_i."""
-    total = plus_entry_times(start, blocks, at, i, 0, v[0])
-    total = plus_entry_times(total, blocks, at, i, 1, v[1])
-    total = plus_entry_times(total, blocks, at, i, 2, v[2])
-    total = plus_entry_times(total, blocks, at, i, 3, v[3])
-    total = plus_entry_times(total, blocks, at, i, 4, v[4])
-    return plus_entry_times(total, blocks, at, i, 5, v[5])
+def _plus_column(w: Six, blocks: Field, at: int, j: int, v: Vector) -> Six:
+    return (
+        plus_entry_times(w[0], blocks, at, 0, j, v),
+        plus_entry_times(w[1], blocks, at, 1, j, v),
+        plus_entry_times(w[2], blocks, at, 2, j, v),
+        plus_entry_times(w[3], blocks, at, 3, j, v),
+        plus_entry_times(w[4], blocks, at, 4, j, v),
+        plus_entry_times(w[5], blocks, at, 5, j, v),
+    )
+
+
+@inline
+def plus_block_times(w: Six, blocks: Field, block: int, v: Field) -> Six:
+    """w + A v for one block of a row; by columns, so that twelve sums advance side by side."""
+    at, first = BLOCK * block, 6 * block
+    w = _plus_column(w, blocks, at, 0, load(v, first))
+    w = _plus_column(w, blocks, at, 1, load(v, first + 1))
+    w = _plus_column(w, blocks, at, 2, load(v, first + 2))
+    w = _plus_column(w, blocks, at, 3, load(v, first + 3))
+    w = _plus_column(w, blocks, at, 4, load(v, first + 4))
+    return _plus_column(w, blocks, at, 5, load(v, first + 5))
 
 
 @inline

@@ -14,27 +14,37 @@ from lba_mpi.numerics.space import Field, Space
 from lba_mpi.parallel.halo import Halo
 from lba_mpi.parallel.jit import inline, kernel
 from lba_mpi.parallel.simd import fma, load, store, vectors_in, zero
-from lba_mpi.qcd.clover import BLOCK, row_of_product
+from lba_mpi.qcd.clover import plus_block_times
 from lba_mpi.qcd.hopping import hop_plane
-from lba_mpi.qcd.su3 import load_triple
+from lba_mpi.qcd.su3 import load_triple, scaled, store_triple
 
 
 @inline
-def _times_blocks(out: Field, blocks: Field, v: Field, minus: Field | None) -> None:
-    """out = A v − minus on one plane."""
+def _hop(q: "Clover", psi: Field, row: int, parity: int, blocks: Field) -> None:
+    """q.plane = Hψ on the even (0) or odd (1) sites of a row."""
+    hop_plane(
+        q.plane, q.hops, psi, row, q.parities[row] ^ parity, q.stride, q.sides, q.scratch, blocks
+    )
+
+
+@inline
+def _times_inverse(out: Field, inverses: Field, v: Field) -> None:
+    nothing = zero(v), zero(v), zero(v)
     for block in range(vectors_in(v) // 6):
-        at, first = BLOCK * block, 6 * block
-        six = load_triple(v, first) + load_triple(v, first + 3)
-        start = zero(v), zero(v), zero(v), zero(v), zero(v), zero(v)
-        if minus is not None:
-            m, n = load_triple(minus, first), load_triple(minus, first + 3)
-            start = -m[0], -m[1], -m[2], -n[0], -n[1], -n[2]
-        store(out, first, row_of_product(blocks, at, 0, six, start[0]))
-        store(out, first + 1, row_of_product(blocks, at, 1, six, start[1]))
-        store(out, first + 2, row_of_product(blocks, at, 2, six, start[2]))
-        store(out, first + 3, row_of_product(blocks, at, 3, six, start[3]))
-        store(out, first + 4, row_of_product(blocks, at, 4, six, start[4]))
-        store(out, first + 5, row_of_product(blocks, at, 5, six, start[5]))
+        w = plus_block_times(nothing + nothing, inverses, block, v)
+        store_triple(out, 6 * block, w[:3])
+        store_triple(out, 6 * block + 3, w[3:])
+
+
+@inline
+def _finish(out: Field, scale: float, blocks: Field, psi: Field, hopped: Field) -> None:
+    """out = scale γ₅ (Aψ − hopped)."""
+    for block in range(vectors_in(psi) // 6):
+        h = load_triple(hopped, 6 * block) + load_triple(hopped, 6 * block + 3)
+        w = plus_block_times((-h[0], -h[1], -h[2], -h[3], -h[4], -h[5]), blocks, block, psi)
+        signed = -scale if block & 1 else scale
+        store_triple(out, 6 * block, scaled(signed, w[:3]))
+        store_triple(out, 6 * block + 3, scaled(signed, w[3:]))
 
 
 class Clover(NamedTuple):
@@ -57,47 +67,27 @@ class Clover(NamedTuple):
         self.halo.fill(odd)
         for row in range(len(odd)):
             if self.space.lines[row] >= 0:
-                hop_plane(
-                    self.plane,
-                    self.hops,
-                    odd,
-                    row,
-                    self.parities[row],
-                    self.stride,
-                    self.sides,
-                    self.scratch,
-                )
-                _times_blocks(even[row], self.even_blocks[row], self.plane, None)
+                _hop(self, odd, row, 0, self.even_blocks[row])
+                _times_inverse(even[row], self.even_blocks[row], self.plane)
         self.halo.fill(even)
 
     @kernel
     def mix(self, out: Field, a: float, psi: Field, b: float, v: Field, c: float, w: Field) -> None:
         """out = a Q̂ψ + b v + c w."""
-        even, plane = self.work[0], self.plane
+        even, plane, plain = self.work[0], self.plane, b == 0 and c == 0
         self.complete(even, psi)
-        for row in range(len(psi)):
-            if self.space.lines[row] < 0:
-                continue
-            hop_plane(
-                plane,
-                self.hops,
-                even,
-                row,
-                1 - self.parities[row],
-                self.stride,
-                self.sides,
-                self.scratch,
-            )
-            _times_blocks(plane, self.odd_blocks[row], psi[row], plane)
-            for block in range(vectors_in(plane) // 6):
-                scale = -a * self.c0 if block & 1 else a * self.c0  # γ₅
-                for i in range(6 * block, 6 * block + 6):
-                    result = scale * load(plane, i)
-                    if b != 0:
-                        result = fma(b, load(v[row], i), result)
-                    if c != 0:
-                        result = fma(c, load(w[row], i), result)
-                    store(out[row], i, result)
+        for row in range(len(psi) - 1, -1, -1):  # the hops used last are still in the cache
+            if self.space.lines[row] >= 0:
+                _hop(self, even, row, 1, self.odd_blocks[row])
+                _finish(
+                    out[row] if plain else plane, a * self.c0, self.odd_blocks[row], psi[row], plane
+                )
+                for i in range(0 if plain else vectors_in(plane)):
+                    store(
+                        out[row],
+                        i,
+                        fma(c, load(w[row], i), fma(b, load(v[row], i), load(plane, i))),
+                    )
 
     @kernel
     def apply(self, out: Field, v: Field) -> None:

@@ -9,21 +9,19 @@ only h meets the link.
 
 from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.jit import inline, kernel
-from lba_mpi.parallel.simd import Vector, load, store
+from lba_mpi.parallel.simd import Vector, load, prefetch, store
 from lba_mpi.qcd.gamma import times_e
-from lba_mpi.qcd.su3 import (
-    Triple,
-    column,
-    conjugate,
-    dot,
-    fetched_triple,
-    load_triple,
-    store_triple,
-)
+from lba_mpi.qcd.su3 import Triple, adjoint_times_column, fetched_triple, store_triple, times_column
 from lba_mpi.qcd.tiling import step
 
 SCRATCH = 8 * 6
 """Complex vectors that `hop_plane` needs: u h for every hop."""
+
+NEXT_SITE = 2 * 4 * 9
+"""How far the links of the next site of one parity lie ahead. They are asked for early: they come
+from main memory, in pieces too short for the processor to foresee."""
+
+Edge = tuple[int, int]
 
 
 @inline
@@ -43,64 +41,48 @@ def _half(psi: Field, site: int, mu: int, forward: bool, spin: int) -> Triple:
 
 
 @inline
-def _from_ahead(
-    out: Field,
-    mu: int,
-    u: Field,
-    site: int,
-    psi: Field,
-    far: int,
-    across: tuple[int, int],
-    spin: int,
-) -> None:
-    h, at = (
-        fetched_triple(_half(psi, far, mu, True, spin), across[0], across[1]),
-        36 * site + 9 * mu,
-    )
-    moved = (
-        dot(load_triple(u, at), h),
-        dot(load_triple(u, at + 3), h),
-        dot(load_triple(u, at + 6), h),
-    )
-    store_triple(out, 12 * mu + 3 * spin, moved)
+def _from_ahead(out: Field, mu: int, u: Field, site: int, psi: Field, far: int, edge: Edge) -> None:
+    at = 36 * site + 9 * mu
+    prefetch(u, at + NEXT_SITE, 9)
+    h = fetched_triple(_half(psi, far, mu, True, 0), edge[0], edge[1])
+    store_triple(out, 12 * mu, times_column(u, at, h))
+    h = fetched_triple(_half(psi, far, mu, True, 1), edge[0], edge[1])
+    store_triple(out, 12 * mu + 3, times_column(u, at, h))
 
 
 @inline
-def _from_behind(
-    out: Field, mu: int, u: Field, psi: Field, far: int, across: tuple[int, int], spin: int
-) -> None:
-    h, at = _half(psi, far, mu, False, spin), 36 * far + 9 * mu
-    moved = (
-        dot(conjugate(column(u, at, 0)), h),
-        dot(conjugate(column(u, at, 1)), h),
-        dot(conjugate(column(u, at, 2)), h),
-    )
-    store_triple(out, 12 * mu + 6 + 3 * spin, fetched_triple(moved, across[0], across[1]))
+def _from_behind(out: Field, mu: int, u: Field, psi: Field, far: int, edge: Edge) -> None:
+    at = 36 * far + 9 * mu
+    prefetch(u, at + NEXT_SITE, 9)
+    moved = adjoint_times_column(u, at, _half(psi, far, mu, False, 0))
+    store_triple(out, 12 * mu + 6, fetched_triple(moved, edge[0], edge[1]))
+    moved = adjoint_times_column(u, at, _half(psi, far, mu, False, 1))
+    store_triple(out, 12 * mu + 9, fetched_triple(moved, edge[0], edge[1]))
 
 
 @inline
-def _along_rows(
-    scratch: Field, mu: int, hops: Field, psi: Field, row: int, by: int, site: int
-) -> None:
-    _from_ahead(scratch, mu, hops[row], site, psi[row + by], site, (0, 0), 0)
-    _from_ahead(scratch, mu, hops[row], site, psi[row + by], site, (0, 0), 1)
-    _from_behind(scratch, mu, hops[row - by], psi[row - by], site, (0, 0), 0)
-    _from_behind(scratch, mu, hops[row - by], psi[row - by], site, (0, 0), 1)
+def _along_rows(out: Field, mu: int, hops: Field, psi: Field, row: int, by: int, site: int) -> None:
+    _from_ahead(out, mu, hops[row], site, psi[row + by], site, (0, 0))
+    _from_behind(out, mu, hops[row - by], psi[row - by], site, (0, 0))
+
+
+@inline
+def _neighbour(y: int, z: int, mu: int, by: int, sides: tuple[int, int]) -> tuple[int, Edge]:
+    if mu == 2:
+        far, crossed = step(y, by, sides[0])
+        return far * sides[1] + z, (by if crossed else 0, 0)
+    far, crossed = step(z, by, sides[1])
+    return y * sides[1] + far, (0, by if crossed else 0)
 
 
 @inline
 def _within_plane(
-    scratch: Field, mu: int, u: Field, psi: Field, y: int, z: int, sides: tuple[int, int]
+    out: Field, mu: int, u: Field, psi: Field, y: int, z: int, sides: tuple[int, int]
 ) -> None:
-    site, by_y, by_z = y * sides[1] + z, int(mu == 2), int(mu == 3)
-    (far_y, across_y), (far_z, across_z) = step(y, by_y, sides[0]), step(z, by_z, sides[1])
-    far, across = far_y * sides[1] + far_z, (by_y * (across_y != 0), by_z * (across_z != 0))
-    _from_ahead(scratch, mu, u, site, psi, far, across, 0)
-    _from_ahead(scratch, mu, u, site, psi, far, across, 1)
-    (far_y, across_y), (far_z, across_z) = step(y, -by_y, sides[0]), step(z, -by_z, sides[1])
-    far, across = far_y * sides[1] + far_z, (-by_y * (across_y != 0), -by_z * (across_z != 0))
-    _from_behind(scratch, mu, u, psi, far, across, 0)
-    _from_behind(scratch, mu, u, psi, far, across, 1)
+    far, edge = _neighbour(y, z, mu, 1, sides)
+    _from_ahead(out, mu, u, y * sides[1] + z, psi, far, edge)
+    far, edge = _neighbour(y, z, mu, -1, sides)
+    _from_behind(out, mu, u, psi, far, edge)
 
 
 @inline
@@ -135,8 +117,12 @@ def hop_plane(
     stride: int,
     sides: tuple[int, int],
     scratch: Field,
+    wanted_next: Field,
 ) -> None:
-    """out = Hψ on this row, where y + z has this parity. A step in time is `stride` rows."""
+    """out = Hψ on this row, where y + z has this parity. A step in time is `stride` rows.
+
+    Meanwhile `wanted_next`, a row of clover blocks, is brought into the cache.
+    """
     for y in range(sides[0]):
         for z in range((y + parity) & 1, sides[1], 2):
             site = y * sides[1] + z
@@ -149,6 +135,7 @@ def hop_plane(
                 total = _add(
                     _add(total, _both_ways(scratch, 2, colour)), _both_ways(scratch, 3, colour)
                 )
+                prefetch(wanted_next, 36 * (site >> 1) + 12 * colour, 12)
                 at = 12 * (site >> 1) + colour
                 store(out, at, total[0])
                 store(out, at + 3, total[1])

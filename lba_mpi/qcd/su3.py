@@ -59,6 +59,12 @@ def plus_scaled(w: Triple, c: Vector, v: Triple) -> Triple:
 
 
 @inline
+def combination(c: Triple, first: Triple, second: Triple, third: Triple) -> Triple:
+    """c₀ first + c₁ second + c₂ third. Taken in this order, six sums advance side by side."""
+    return plus_scaled(plus_scaled(scaled(c[0], first), c[1], second), c[2], third)
+
+
+@inline
 def conjugate(v: Triple) -> Triple:
     return conj(v[0]), conj(v[1]), conj(v[2])
 
@@ -71,14 +77,28 @@ def column(field: Field, at: int, j: int) -> Triple:
 @inline
 def row_times(v: Triple, field: Field, at: int) -> Triple:
     """v M, for the matrix M that is stored there."""
-    return dot(v, column(field, at, 0)), dot(v, column(field, at, 1)), dot(v, column(field, at, 2))
+    m = load_matrix(field, at)
+    return combination(v, m[0], m[1], m[2])
 
 
 @inline
 def row_times_adjoint(v: Triple, field: Field, at: int) -> Triple:
     """v M†."""
+    first, second, third = column(field, at, 0), column(field, at, 1), column(field, at, 2)
+    return combination(v, conjugate(first), conjugate(second), conjugate(third))
+
+
+@inline
+def times_column(field: Field, at: int, v: Triple) -> Triple:
+    """M v."""
+    return combination(v, column(field, at, 0), column(field, at, 1), column(field, at, 2))
+
+
+@inline
+def adjoint_times_column(field: Field, at: int, v: Triple) -> Triple:
+    """M†v."""
     m = load_matrix(field, at)
-    return dot(v, conjugate(m[0])), dot(v, conjugate(m[1])), dot(v, conjugate(m[2]))
+    return combination(v, conjugate(m[0]), conjugate(m[1]), conjugate(m[2]))
 
 
 @inline

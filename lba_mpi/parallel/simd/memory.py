@@ -17,13 +17,18 @@ from numpy.typing import DTypeLike, NDArray
 from lba_mpi.parallel.simd.vectors import BATCH, BITS, Parts, VectorType, unpack
 
 CACHE_LINE = 64
+HUGE_PAGE = 2 << 20
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
-    """Zeros that start on a cache line, so that no vector straddles two."""
+    """Zeros that start on a cache line, so that no vector straddles two.
+
+    A large array gets whole huge pages, which NumPy asks the system for from two of them up.
+    """
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + CACHE_LINE, np.uint8)
-    return raw[-raw.ctypes.data % CACHE_LINE :][:size].view(dtype).reshape(shape)
+    unit = HUGE_PAGE if size >= HUGE_PAGE // 2 else CACHE_LINE
+    raw = np.zeros(size + -size % unit + unit, np.uint8)
+    return raw[-raw.ctypes.data % unit :][:size].view(dtype).reshape(shape)
 
 
 def to_lanes(values: NDArray[Any]) -> NDArray[Any]:
@@ -103,6 +108,25 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
             builder.store(part, address, align=4)
 
     return types.void(array, types.intp, vector), emit
+
+
+@intrinsic(prefer_literal=True)
+def prefetch(_: Any, array: Any, index: Any, count: Any) -> Any:
+    """Ask the cache for a constant `count` of complex vectors, which may lie beyond the array."""
+    if not isinstance(count, types.IntegerLiteral):
+        return None
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        data = context.make_array(array)(context, builder, values[0]).data
+        size, word = 2 * BITS // 8, ir.IntType(32)
+        start = builder.bitcast(data, cgutils.voidptr_t)
+        start = builder.gep(start, [builder.mul(values[1], values[1].type(size))])
+        prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+        for offset in range(0, count.literal_value * size, CACHE_LINE):
+            builder.call(hint, [builder.gep(start, [word(offset)]), word(0), word(3), word(1)])
+
+    return types.void(array, types.intp, count), emit
 
 
 @intrinsic
