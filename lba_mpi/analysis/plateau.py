@@ -3,9 +3,9 @@
 1. A fit runs from its start to T/2, with at most one point for every four independent samples.
 2. The fits "after" t start at t + 1 … 2t, and later still until one of them reaches T/2.
 3. The plateau sets in at the first t₀ in 1 … 3T/8 whose fit has p ≥ 0.01, and a mass that agrees
-   with those after it within 2.5 errors of each difference. Precise data resolve excited states that
-   no longer matter, so it is also enough that from t₀ on the correlator's logarithmic slope stays
-   within half the mass's error of the last fit's.
+   with those after it (two at least, unless t₀ = 1) within 2.5 errors of each difference. Precise
+   data resolve excited states that no longer matter, so it is also enough that from t₀ on the
+   correlator's logarithmic slope stays within half the mass's error of the last fit's.
 4. At t₀ excited states are merely hidden in the noise, and would still shift the mass by more than
    its error. So the quoted fit is the last one after t₀ whose error is at most twice that from
    t₀ + 1, and at most a quarter of the mass.
@@ -83,7 +83,9 @@ def _by_the_rule(
         if here is None or fit_from(first + 1) is None:
             return False
         later = fits_after(first)
-        if here.p_value >= LOWEST_P_VALUE and all(
+        # Next to T/2 an excited state flattens out, and one later fit does not reveal it.
+        testable = len(later) >= min(first, 2) and here.p_value >= LOWEST_P_VALUE
+        if testable and all(
             abs(here.mass - other.mass) <= 2.5 * error(here.gradient - other.gradient)
             for other in later
         ):

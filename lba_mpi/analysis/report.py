@@ -27,7 +27,6 @@ STYLE = {
     "axes.spines.right": False,
     "legend.frameon": False,
     "pdf.fonttype": 42,  # journals refuse Type 3 fonts
-    "savefig.dpi": 150,
     "svg.hashsalt": CREATOR,
 }
 

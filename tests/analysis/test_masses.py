@@ -130,7 +130,7 @@ def test_an_excited_state_that_is_resolved_but_harmless_leaves_the_plateau():
     rng = np.random.default_rng(9)
     pion = np.array([state(m) + 0.3 * state(m + 1) for m in rng.normal(0.6, 0.05, 2000)])
     pion /= np.mean(pion, axis=0) / (state(0.6) + 0.3 * state(1.6))
-    entry = reduced({"pion": pion * (1 + 1e-3 * rng.normal(size=pion.shape))})
+    entry = reduced({"pion": pion * (1 + 2e-4 * rng.normal(size=pion.shape))})
     assert abs(pull(entry["observables"]["pion_mass"], 0.6)) < 2
 
 

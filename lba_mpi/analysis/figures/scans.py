@@ -17,7 +17,8 @@ from lba_mpi.analysis.scan import Digest, competitors, grouped, observables_of, 
 from lba_mpi.analysis.tables import COST_OBSERVABLES, plain, settings
 
 MOST_CONTOUR_FIGURES = 24
-MOST_VECTOR_POINTS = 400
+MOST_DRAWN_POINTS = 400
+"""On one curve. More would hide each other, and make the report grow with the scan."""
 UNIT_NAMES = {"q_ops": "Q operations", "seconds": "seconds"}
 
 
@@ -118,16 +119,15 @@ def _against(points: Sequence[Digest], key: str) -> Iterator[Plot]:
         figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     caption = f"Observables, masses and costs against {key}."
     caption += "" if joined else " All values of the other keys are drawn together."
+    if len(points) > MOST_DRAWN_POINTS:
+        caption += f" A curve shows at most {MOST_DRAWN_POINTS} points, evenly spread."
     yield Plot("against-" + re.sub(r"[^\w.]", "-", key), caption, figure)
 
 
 def _draw_curve(ax: Axes, data: Array, index: int, label: str, line: bool) -> None:
-    x, y, error = data
-    style: Style = {
-        "color": COLOURS[index],
-        "rasterized": len(x) > MOST_VECTOR_POINTS,
-        "linewidth": 0.7,
-    }
+    drawn = np.linspace(0, data.shape[1] - 1, min(data.shape[1], MOST_DRAWN_POINTS))
+    x, y, error = data[:, drawn.round().astype(int)]
+    style: Style = {"color": COLOURS[index], "linewidth": 0.7}
     # All bars as one broken line: `errorbar` makes an object for each, too slow for thousands.
     bars = np.column_stack([y - error, y + error, np.full(len(y), np.nan)])
     ax.plot(np.repeat(x, 3), bars.ravel(), **style)
