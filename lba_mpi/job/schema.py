@@ -31,7 +31,7 @@ ADJUSTABLE = (
     "points",
     "replicas",
 )
-# These belong to a run, but its chain of fields does not depend on them.
+# These belong to a run, but its random numbers do not depend on them.
 RECORDING = ("thermalization", "measure", "save_fields", "check_reversibility")
 
 FROM_OTHER_KEYS: Any = Field(default=None, validate_default=True)

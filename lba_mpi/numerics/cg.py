@@ -56,10 +56,14 @@ class ConjugateGradient:
         return last
 
     def steps(
-        self, a: Hermitean, b: Field, guess: Field | None = None, stride: int = 1
+        self, a: Hermitean, b: Field, guess: Field | None = None, stride: int = 1, norm: float = 0.0
     ) -> Iterator[Progress]:
-        """Solve, and report at the start and after every `stride` iterations."""
-        norm = residue = self.space.dot(b, b)
+        """Solve, and report at the start and after every `stride` iterations.
+
+        A `norm` takes the place of |b|² as the measure of the residue.
+        """
+        residue = self.space.dot(b, b)
+        norm = norm or residue
         if guess is None:
             self.x.fill(0)
             self._r[...] = b

@@ -37,17 +37,20 @@ def _sum_series(
     space.combine(term, 1.0, b, 0.0, b)
     space.combine(earlier, 0.0, b, 0.0, b)
     space.combine(x, c**-0.5, b, 0.0, b)
-    norm, power, growth, k = space.dot(b, b), t, 1.0, 0
-    while power * max(growth, 1.0) > tolerance:
-        if k == most or not growth <= RUNAWAY:
-            return k, growth, False
+    norm, growth = space.dot(b, b), 1.0
+    for k in range(1, most + 1):
         a.apply(product, term)
         space.combine(product, -0.5 / (t * c), product, (1 + t * t) / (2 * t), term)
-        space.combine(earlier, (2 * k + 1) / (k + 1), product, -k / (k + 1), earlier)
+        space.combine(earlier, (2 * k - 1) / k, product, -(k - 1) / k, earlier)
         term, earlier = earlier, term
-        space.combine(x, power * c**-0.5, term, 1.0, x)
-        growth, power, k = math.sqrt(space.dot(term, term) / norm), power * t, k + 1
-    return k, growth, True
+        space.combine(x, t**k * c**-0.5, term, 1.0, x)
+        growth = math.sqrt(space.dot(term, term) / norm)
+        if not growth <= RUNAWAY:
+            return k, growth, False
+        # Judge by the term just added: with an eigenvalue outside, the next may be as large.
+        if t**k * max(growth, 1.0) <= tolerance:
+            return k, growth, True
+    return most, growth, False
 
 
 class Gegenbauer:

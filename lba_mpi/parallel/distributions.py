@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from lba_mpi.errors import SimulationError
 from lba_mpi.parallel.elementary import ONE, fraction, log, phase
 from lba_mpi.parallel.jit import inline, kernel
 from lba_mpi.parallel.random import COMMON, Stream, next_words, words
@@ -28,7 +27,10 @@ GAUSSIAN_BLOCK = 4 * BATCH
 """`fill_gaussians` makes this many numbers at a time."""
 
 MOST_ATTEMPTS = 200
-"""An attempt of a rejection method succeeds in most cases, unless the force is NaN."""
+"""An attempt of a rejection method succeeds in most cases, unless the force is NaN.
+
+That strikes one rank alone, so it must not be a `SimulationError`, which all ranks raise together.
+"""
 
 
 def uniforms(stream: Stream, line: int, count: int) -> NDArray[np.float64]:
@@ -80,6 +82,8 @@ def von_mises(stream: Stream, line: int, parts: NDArray[np.float64], count: int)
     Statist. 28 (1979) 152), with its wrapped Cauchy proposal written as a Möbius map of the circle.
     """
     batches = (count + BATCH - 1) // BATCH
+    for spare in range(count, batches * BATCH):  # leftovers would change how many words are drawn
+        parts[0, spare] = parts[1, spare] = 0.0
     for j in range(batches):
         force = join(load_batch(parts[0], j), load_batch(parts[1], j))
         strength = sqrt(abs2(force))
@@ -88,7 +92,7 @@ def von_mises(stream: Stream, line: int, parts: NDArray[np.float64], count: int)
         drawn, done = force, -strength > 1.0
         for attempt in range(MOST_ATTEMPTS + 1):
             if attempt == MOST_ATTEMPTS:
-                raise SimulationError("the force on a link is not finite")
+                raise FloatingPointError("the force on a link is not finite")
             first, second = next_words(stream, line, attempt * batches + j)
             z = phase(fraction(first) - 0.5)
             denominator = fma(rho, z, 1.0)
@@ -121,7 +125,7 @@ def von_mises_fisher(stream: Stream, line: int, parts: NDArray[np.float64]) -> N
         done = -k > 1.0
         for attempt in range(MOST_ATTEMPTS + 1):
             if attempt == MOST_ATTEMPTS:
-                raise SimulationError("the force on a link is not finite")
+                raise FloatingPointError("the force on a link is not finite")
             position = 2 * (attempt * batches + j)
             (first, second), (third, fourth) = (
                 next_words(stream, line, position),

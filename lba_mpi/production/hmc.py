@@ -24,8 +24,9 @@ def build_hmc(
         return PlainSolver(ConjugateGradient(quarks.space, tolerance, max_iterations))
 
     action = force = plain(settings.tolerance, settings.max_iterations)
-    if settings.force_tolerance:
-        force = (rough_solver or plain)(settings.force_tolerance, settings.max_iterations)
+    if settings.force_tolerance or rough_solver:
+        tolerance = settings.force_tolerance or settings.tolerance
+        force = (rough_solver or plain)(tolerance, settings.max_iterations)
     solvers, mass = Solvers(action, force, settings.extrapolate), settings.hasenbusch
 
     outer: list[Term] = [Pseudofermion(momenta, quarks, solvers, mass), *more_terms]

@@ -67,7 +67,7 @@ def test_a_nan_stops_the_chain(algorithm):
     chain, links = chain_for(algorithm, thermalization=0), dense.random_links(4, 4)
     links[1, 2, 1] = np.nan
     chain.start_from(links)
-    with pytest.raises(SimulationError, match="not finite"):
+    with pytest.raises((SimulationError, FloatingPointError), match="not finite"):
         chain.update(0)
 
 

@@ -3,6 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lba_mpi.algorithms.corrections import CORRECTIONS
+from lba_mpi.errors import SimulationError
 from tests import dense
 from tests.chains import History, chain_for, mean
 
@@ -106,3 +107,15 @@ def test_noisy_and_exact_determinants_agree_on_the_fixed_field():
     spectrum = np.sort(np.linalg.eigvalsh(dense.q_matrix(dense.fixed_field(), 0.24)) ** 2)
     expected = np.log(dense.one_minus_rest(spectrum[:8], 12, 0.04)).sum()
     assert_allclose(lowest.log_determinant(q)[0], expected, atol=1e-5)
+
+
+def test_method_one_is_right_or_stops_when_the_spectrum_passes_one():
+    def log_ratio_of_no_change(n):
+        chain = chain_for({"name": "lba", "n": n, "epsilon": 0.01}, T=8, kappa=0.24, c_M=0.934)
+        chain.start_from(dense.fixed_field())  # λ_max = 1.1
+        q = chain.model.quarks.operator(chain.model.gauge)
+        return chain.algorithm.correction(q, q, 0)["log_ratio"]
+
+    assert log_ratio_of_no_change(36) == pytest.approx(0, abs=1e-8)
+    with pytest.raises(SimulationError, match="raise c_M"):
+        log_ratio_of_no_change(100)

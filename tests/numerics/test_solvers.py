@@ -72,3 +72,17 @@ def test_spectrum_ends_and_lowest_modes(comm, links):
     assert_allclose(spectrum_ends(square(model.q), starts[0], 1e-8), exact[[0, -1]], rtol=1e-8)
     lowest, _ = lowest_modes(model.q, model.quarks.highest, starts, 8, 1e-10)
     assert_allclose(lowest, exact[:8], rtol=1e-8)
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-6])
+def test_gegenbauer_notices_a_low_eigenvalue_after_its_interval_has_shrunk(tolerance):
+    heavy, light = Model(LINKS, kappa=0.05), Model(LINKS)
+    matrices = MatrixPolynomial(light.space, polynomial := Polynomial(40, 0.02))
+    solver = Gegenbauer(light.space, 0.5, 1 + polynomial.delta, tolerance, 10_000)
+    for _ in range(100):
+        solver.solve(matrices.one_minus_rest(heavy.q), heavy.spinor(B))
+    assert solver.interval[0] > 1 - 1e-4
+
+    solver.solve(matrices.one_minus_rest(light.q), light.spinor(B))
+    exact = dense.function_of_square(Q, lambda s: dense.one_minus_rest(s, 40, 0.02) ** -0.5) @ B
+    assert np.linalg.norm(light.vector(solver.x) - exact) < tolerance * np.linalg.norm(exact)

@@ -4,7 +4,6 @@ from numba import njit
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from lba_mpi.errors import SimulationError
 from lba_mpi.parallel import ranlux
 from lba_mpi.parallel.distributions import common_uniform, gaussians, uniforms, von_mises
 from lba_mpi.parallel.philox import philox
@@ -107,6 +106,18 @@ def test_von_mises(strength):
     assert stats.kstest(np.angle(links * np.exp(1j)) * 1.05, expected.cdf).pvalue < UNLIKELY
 
 
+def test_spare_lanes_do_not_change_what_ranlux_delivers_next():
+    states = []
+    for leftover in 0.0, 50.0:
+        generator = Generator(3, "ranlux", 1)
+        for _ in range(20):
+            parts = np.full((2, BATCH), leftover)
+            parts[:, 0] = 1
+            von_mises(generator.stream("a", 0), 0, parts, 1)
+        states.append(generator.states)
+    assert_array_equal(*states)
+
+
 def test_von_mises_does_not_hang_on_nan():
-    with pytest.raises(SimulationError, match="not finite"):
+    with pytest.raises(FloatingPointError, match="not finite"):
         von_mises(Generator(3).stream("a", 0), 0, np.full((2, BATCH), np.nan), 1)

@@ -8,12 +8,16 @@ from collections.abc import Iterator
 
 from lba_mpi.algorithms.base import Record
 from lba_mpi.algorithms.corrections.base import Correction
+from lba_mpi.errors import SimulationError
 from lba_mpi.job import Lba
 from lba_mpi.numerics.cg import Progress
 from lba_mpi.numerics.chebyshev import MatrixRoot
 from lba_mpi.parallel.random import Generator
 from lba_mpi.schwinger.quarks import Quarks
 from lba_mpi.schwinger.wilson import Wilson
+
+MOST_GAIN = 1e6
+"""A larger η†η / χ†χ would let rounding reach the exponent."""
 
 
 class AcceptOne(Correction):
@@ -34,5 +38,9 @@ class AcceptOne(Correction):
         chi, eta = self.noise(update), self.space.zeros()
         self.root.apply(old, eta, chi)
         before = self.space.dot(chi, chi)
-        for progress in self.cg.steps(self.matrices.one_minus_rest(new), eta, stride=stride):
+        # Beyond s = 1 the polynomial explodes, and such modes would be all there is to |η|².
+        if self.space.dot(eta, eta) > MOST_GAIN * before:
+            raise SimulationError("the spectrum of Q² reaches well above 1; raise c_M")
+        a = self.matrices.one_minus_rest(new)
+        for progress in self.cg.steps(a, eta, stride=stride, norm=before):
             yield before - progress.form, progress
