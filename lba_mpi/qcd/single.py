@@ -44,10 +44,11 @@ def rounding_errors(
     MatrixPolynomial(q.space, polynomial).one_minus_rest(q).apply(product, noise)
     reference = quarks.to_double(product)
     norm = quarks.space.dot(reference, reference)
+    scale = math.exp(polynomial.log_norm / polynomial.n)
     for ordering in orderings:
-        scale, factored = math.exp(polynomial.log_norm / polynomial.n), noise.copy()
-        apply_factors(q, scale, ordered_roots(polynomial, ordering), factored, work)
-        q.square(product, 1.0, 0.0, factored, 0.0, factored)
+        # Q̂² comes first: it is s P_q(s), not P_q(s), that an ordering can keep flat.
+        q.square(product, 1.0, 0.0, noise, 0.0, noise)
+        apply_factors(q, scale, ordered_roots(polynomial, ordering), product, work)
         difference = quarks.to_double(product)
         quarks.space.combine(difference, -1.0, reference, 1.0, difference)
         delta = quarks.space.dot(difference, difference)

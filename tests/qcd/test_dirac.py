@@ -121,4 +121,4 @@ def test_rounding_errors_tell_the_orderings_apart():
     )
     high = errors(200)
     assert list(high["naive"]) == [0, 0, 1]
-    assert high["bitreversal"][1] < 1e-4 < high["pairing"][1]
+    assert high["montvay"][1] < high["bitreversal"][1] < 1e-4 < high["pairing"][1]
