@@ -5,10 +5,10 @@ VENV ?= .venv
 MPI ?= mpich
 BIN := $(VENV)/bin
 export PATH := $(abspath $(BIN)):$(PATH)
-# Waiting ranks give up their core; on a busy or one-core machine they would otherwise crawl.
-export MPIR_CVAR_ENABLE_HEAVY_YIELD ?= 1
+# Two ranks on one core crawl unless a waiting rank gives it up; on two, that only slows them.
+export MPIR_CVAR_ENABLE_HEAVY_YIELD ?= $(shell [ $$(getconf _NPROCESSORS_ONLN) -lt 2 ] && echo 1 || echo 0)
 
-.PHONY: demo test test-serial test-mpi test-slurm lint
+.PHONY: demo test test-serial test-mpi test-slurm lint validate
 .PRECIOUS: $(VENV)/with-%
 .NOTPARALLEL:
 
@@ -21,7 +21,8 @@ test: test-serial test-mpi
 test-serial: $(VENV)/with-$(MPI) $(VENV)/with-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal -m "not mpi" --ignore tests/slurm
 
-# Let Open MPI, like MPICH, start more ranks than there are cores, also as root in a container.
+# The tests start more ranks than there are cores, perhaps as root in a container.
+test-serial test-mpi test-slurm: export MPIR_CVAR_ENABLE_HEAVY_YIELD = 1
 test-mpi test-slurm: export PRTE_MCA_rmaps_default_mapping_policy = :oversubscribe
 test-mpi test-slurm: export OMPI_MCA_mpi_yield_when_idle = 1
 test-mpi test-slurm: export OMPI_ALLOW_RUN_AS_ROOT = 1
@@ -34,6 +35,9 @@ test-mpi: $(VENV)/with-$(MPI) $(VENV)/with-test
 # Needs root and the packages that tools/with_slurm.sh names.
 test-slurm: $(VENV)/with-$(MPI) $(VENV)/with-test
 	tools/with_slurm.sh $(BIN)/python -m pytest -q -n 2 tests/slurm
+
+validate: $(VENV)/with-$(MPI)
+	$(BIN)/mpiexec -n 2 $(BIN)/python tools/validate.py
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .

@@ -1,0 +1,131 @@
+"""Run longer chains than the tests can, and set their results beside independent reference values.
+
+    mpiexec -n 2 python tools/validate.py [--out runs/validation] [SUITE...]
+
+Each suite is a scan, so the command resumes. It prints a Markdown table, and exits with status 1 if
+a result lies more than four standard deviations from its reference.
+"""
+
+import argparse
+import math
+import sys
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import lba_mpi
+from lba_mpi.production.launch import world
+
+Reference = dict[str, tuple[float, float]]
+"""Observable → value and error."""
+
+LIMIT = 4.0
+EXACT = ["accept1", "accept1-adapted", "accept2", "reweight"]
+
+
+class Suite(NamedTuple):
+    job: dict[str, Any]
+    reference: Reference
+
+
+def measure(every: int) -> list[Any]:
+    return ["plaquette", "charge", {"condensate": {"every": every}}, {"pion": {"every": every}}]
+
+
+def lba(n: int, epsilon: float, **more: Any) -> dict[str, Any]:
+    return {"algorithm": {"name": "lba", "n": n, "epsilon": epsilon} | more}
+
+
+def small(kappa: float, points: list[dict[str, Any]]) -> dict[str, Any]:
+    run = {"thermalization": 400, "updates": 40_000, "measure": measure(10), "points": points}
+    return {"lattice": {"L": 4, "T": 4}, "beta": 1.0, "kappa": kappa} | run
+
+
+COIN = {"trajectory": "random-direction"}
+
+# 4×4: 500,000 independent fields, weighted by the dense determinant. 8×20: a separate plain HMC.
+SUITES = {
+    "4x4-light": Suite(
+        small(
+            0.26, [lba(12, 0.02), lba(4, 0.08, **COIN), {"algorithm": {"name": "hmc", "steps": 5}}]
+        ),
+        {"plaquette": (0.50914, 33e-5), "condensate": (-0.89297, 17e-5)}
+        | {"charge_squared": (0.4513, 14e-4), "pion.1": (0.6430, 4e-4)},
+    ),
+    "4x4-heavy": Suite(
+        small(0.18, [lba(6, 0.05), {"algorithm": {"name": "hmc", "steps": 3}, "updates": 20_000}]),
+        {"plaquette": (0.45460, 21e-5), "condensate": (-0.988966, 18e-6)}
+        | {"charge_squared": (0.6349, 12e-4), "pion.1": (0.195055, 19e-6)},
+    ),
+    "8x20": Suite(
+        {"lattice": {"L": 8, "T": 20}, "beta": 3.0, "kappa": 0.24}
+        | {"thermalization": 600, "updates": 20_000, "measure": measure(10)}
+        | {
+            "points": [
+                lba(18, 0.02, reflections=2),
+                *(lba(18, 0.02, reflections=2, correction=name, **COIN) for name in EXACT),
+                lba(18, 0.02, reflections=2, correction="accept-exact", **COIN)
+                | {"thermalization": 200, "updates": 2500},
+                lba(18, 0.02, reflections=2, correction="reweight-exact")
+                | {"thermalization": 200, "updates": 2500},
+                {"algorithm": {"name": "hmc", "steps": 9}, "thermalization": 200, "updates": 8000},
+            ]
+        },
+        {"plaquette": (0.82001, 1e-4), "condensate": (-0.91118, 14e-5)}
+        | {
+            "charge_squared": (1.354, 0.013),
+            "pion.3": (0.12774, 26e-5),
+            "pion_mass": (0.628, 0.002),
+        },
+    ),
+}
+
+
+def with_error(value: float, error: float) -> str:
+    digits = 1 - math.floor(math.log10(error))
+    return f"{value:.{digits}f}({round(error * 10**digits)})"
+
+
+def label(algorithm: dict[str, Any]) -> str:
+    if algorithm["name"] != "lba":
+        return str(algorithm["name"]).upper()
+    coin = ", random direction" if algorithm["trajectory"] != "mirrored" else ""
+    return f"`{algorithm['correction']}`, n = {algorithm['n']}{coin}"
+
+
+def compare(name: str, reference: Reference, folder: Path) -> float:
+    """Print a suite's table, and return its largest distance."""
+    rows = [[name, "Updates", *reference, "Worst"], ["---"] * (len(reference) + 3)]
+    rows.append(["Reference", "", *(with_error(*known) for known in reference.values()), ""])
+    worst = 0.0
+    for run in lba_mpi.reduce(folder, report=False)["runs"]:
+        cells, distances = [], []
+        for observable, (value, error) in reference.items():
+            found = run["observables"].get(observable)  # a mass may have no plateau
+            cells.append(with_error(found["value"], found["error"]) if found else "none")
+            if found:
+                distances.append(abs(found["value"] - value) / math.hypot(found["error"], error))
+        rows.append(
+            [label(run["job"]["algorithm"]), run["updates"], *cells, f"{max(distances):.1f}σ"]
+        )
+        worst = max(worst, *distances)
+    print("".join(f"| {' | '.join(map(str, row))} |\n" for row in rows), flush=True)
+    return worst
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}")
+    parser.add_argument("--out", type=Path, default=Path("runs/validation"))
+    arguments = parser.parse_args()
+    if unknown := set(arguments.suites) - set(SUITES):
+        parser.error(f"no such suite: {', '.join(unknown)}")
+    names = arguments.suites or list(SUITES)
+    for name in names:
+        lba_mpi.run_scan(lba_mpi.make_job(SUITES[name].job), arguments.out / name)
+    if world().rank > 0:
+        return 0
+    return int(max(compare(n, SUITES[n].reference, arguments.out / n) for n in names) > LIMIT)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
