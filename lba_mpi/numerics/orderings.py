@@ -25,7 +25,7 @@ def naive(roots: Roots, polynomial: Polynomial) -> list[int]:
 
 def zurich(roots: Roots, polynomial: Polynomial) -> list[int]:
     """From left to right, each root followed by its conjugate."""
-    return sorted(range(len(roots)), key=lambda k: round(roots[k].real, 12))
+    return [int(k) for k in np.argsort(roots.real.round(12), kind="stable")]
 
 
 def pairing(roots: Roots, polynomial: Polynomial) -> list[int]:

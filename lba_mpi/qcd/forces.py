@@ -6,6 +6,8 @@ V goes straight to the momenta's staples. O is collected from all terms of the a
 then taken round the clover leaves once, which is the dear part.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -65,7 +67,7 @@ def _add_outer(
 
 
 @kernel
-def _add_inverse_blocks(q: Clover, out: Field, spin: NDArray[np.complex128]) -> None:
+def _add_inverse_blocks(q: Clover, out: Field, spin: NDArray[Any]) -> None:
     """On the even sites, O_ab += Σ spin_st (A⁻¹)_(t a)(s b), for each chirality and plane."""
     rows, columns = q.sides
     for row in range(len(out)):
@@ -113,8 +115,9 @@ def _staples_with_insertion(gauge: Gauge) -> list[Path]:
             staple = loop(Step(mu), side)[1:]
             insertion = Insert(PLANES.index((min(mu, side.mu), max(mu, side.mu))))
             weight = side.sign * np.sign(side.mu - mu) / 8 * gauge.free[:, mu]
-            words = ([*staple[:corner], insertion, *staple[corner:]] for corner in range(4))
-            paths += [Path(mu, word, weight, start=Step(mu)) for word in words]
+            for corner in range(4):
+                word: list[Step | Insert] = [*staple[:corner], insertion, *staple[corner:]]
+                paths.append(Path(mu, word, weight, start=Step(mu)))
     return paths
 
 

@@ -58,4 +58,4 @@ class Quarks:
             forward[ahead, :, sites, :] = hops[:, mu, None, None] * (GAMMA5 @ projector)
         half = forward.reshape(2 * lattice.volume, -1)
         diagonal = np.kron(np.eye(lattice.volume, dtype=complex), GAMMA5)
-        return self.c0 * diagonal - half - half.conj().T
+        return np.asarray(self.c0 * diagonal - half - half.conj().T, complex)
