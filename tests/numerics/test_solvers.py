@@ -79,8 +79,10 @@ def test_gegenbauer_notices_a_low_eigenvalue_after_its_interval_has_shrunk(toler
     heavy, light = Model(LINKS, kappa=0.05), Model(LINKS)
     matrices = MatrixPolynomial(light.space, polynomial := Polynomial(40, 0.02))
     solver = Gegenbauer(light.space, 0.5, 1 + polynomial.delta, tolerance, 10_000)
-    for _ in range(100):
+    for _ in range(100):  # it shrinks until it meets the spectrum, and then springs open again
         solver.solve(matrices.one_minus_rest(heavy.q), heavy.spinor(B))
+        if solver.interval[0] > 1 - 1e-4:
+            break
     assert solver.interval[0] > 1 - 1e-4
 
     solver.solve(matrices.one_minus_rest(light.q), light.spinor(B))
