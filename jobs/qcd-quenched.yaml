@@ -7,7 +7,7 @@ lattice: {L: 16, T: 16}
 beta: 6.0
 boundary: periodic
 algorithm: {name: quenched, reflections: 1}
-thermalization: 60
-updates: 100
+thermalization: 150
+updates: 200
 seed: 1
 measure: [plaquette]
