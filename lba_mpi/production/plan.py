@@ -34,9 +34,6 @@ class PlannedRun(NamedTuple):
     def state(self) -> RunState:
         return read_state(self.folder, self.updates_wanted)
 
-    def is_done(self) -> bool:
-        return self.state().state == "done"
-
 
 def update_cost(job: Job) -> float:
     """A guess at the work of one update with its measurements, in arbitrary units."""
