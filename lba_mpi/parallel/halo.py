@@ -35,6 +35,19 @@ class Halo(NamedTuple):
             raise ValueError("the field does not have the shape that this halo was made for")
         _fill(self, address_of(field))
 
+    @kernel
+    def start(self, field: NDArray[Any]) -> None:
+        """The first half of `fill`. Collective.
+
+        Until `finish`, the field may be read but not written, and no other exchange may start.
+        Ghosts along the axes that have a single rank are ready at once, but for their corners.
+        """
+        self.fill(field)
+
+    @kernel
+    def finish(self, field: NDArray[Any]) -> None:
+        """The second half of `fill`. Collective."""
+
 
 @kernel
 def _fill(halo: Halo, field: int) -> None:
