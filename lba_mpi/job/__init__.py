@@ -3,7 +3,7 @@
 Nothing here needs numba or MPI. Bad input raises InputError.
 """
 
-from lba_mpi.job.algorithms import External, Hmc, Lba, Quenched
+from lba_mpi.job.algorithms import Dynamical, External, Hmc, Lba, Quenched
 from lba_mpi.job.loading import load_job, make_job
 from lba_mpi.job.measurements import (
     Densities,
@@ -22,6 +22,7 @@ from lba_mpi.job.start import ChargeStart, FileStart
 __all__ = [
     "ChargeStart",
     "Densities",
+    "Dynamical",
     "External",
     "FileStart",
     "Hmc",

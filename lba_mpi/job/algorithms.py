@@ -13,6 +13,7 @@ CorrectionName = Literal[
     "accept1",
     "accept1-adapted",
     "accept2",
+    "accept2-adapted",
     "accept-exact",
     "accept-low-modes",
     "reweight",
@@ -26,7 +27,16 @@ Degree = Annotated[Integer, Field(ge=0, le=1000), Even]
 Epsilon = Annotated[Real, Field(gt=0, lt=1)]
 
 
-class Lba(Section):
+class Dynamical(Section):
+    """What the algorithms with sea quarks share."""
+
+    name: str
+    even_odd: Switch = False
+    winding: Switch = False
+    winding_every: PositiveCount = 1
+
+
+class Lba(Dynamical):
     """The local bosonic algorithm: n boson fields for a polynomial that is good on [ε, 1]."""
 
     name: Annotated[Literal["lba"], AnyCase]
@@ -46,7 +56,7 @@ class Lba(Section):
         return self.correction.endswith("-exact")
 
 
-class Hmc(Section):
+class Hmc(Dynamical):
     """Hybrid Monte Carlo."""
 
     name: Annotated[Literal["hmc"], AnyCase]
@@ -61,6 +71,12 @@ class Hmc(Section):
     force_precision: Annotated[Literal["double", "single"], AnyCase] = "double"
     max_iterations: PositiveCount = 10000
     check_reversibility: Count = 0
+
+
+class Hmc4D(Hmc):
+    """In four dimensions there is only the preconditioned operator."""
+
+    even_odd: Switch = True
 
 
 class Quenched(Section):
@@ -96,7 +112,9 @@ def by_name(given: Any, info: ValidationInfo) -> Section:
     section = ALGORITHMS.get(str(names[0]).strip().lower())
     if section is None:
         raise Refusal(unknown("algorithm", names[0], ALGORITHMS), "name")
+    if section is Hmc and info.data.get("model") == "qcd":
+        section = Hmc4D
     return section.model_validate(given, context=info.context)
 
 
-Algorithm = Annotated[Lba | Hmc | Quenched | External, BeforeValidator(by_name)]
+Algorithm = Annotated[Lba | Hmc4D | Hmc | Quenched | External, BeforeValidator(by_name)]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from lba_mpi.job.algorithms import External, Hmc, Lba, Quenched
+from lba_mpi.job.algorithms import Dynamical, External, Hmc, Lba, Quenched
 from lba_mpi.job.measurements import Measurement
 from lba_mpi.job.section import Refusal
 from lba_mpi.job.start import ChargeStart
@@ -16,11 +16,13 @@ MOST_UPDATES = 2**32 - 1
 MOST_DENSE_SITES = 256
 FINEST_IN_SINGLE = 1e-6
 MEASURED_IN_4D = ("plaquette", "spectrum", "iterations", "root-orderings")
+WINDING_CORRECTIONS = ("accept1", "accept1-adapted", "accept2", "accept2-adapted", "accept-exact")
 
 
 def refusals(job: "Job") -> Iterator[Refusal]:
     yield from qcd_rules(job) if job.model == "qcd" else schwinger_rules(job)
-    has_quarks = isinstance(job.algorithm, Lba | Hmc) or any(
+    yield from algorithm_rules(job)
+    has_quarks = isinstance(job.algorithm, Dynamical) or any(
         type(options) is not Measurement for options in job.measure.values()
     )
     if has_quarks and "kappa" not in job.model_fields_set:
@@ -42,6 +44,29 @@ def refusals(job: "Job") -> Iterator[Refusal]:
             yield Refusal("has no effect beside algorithm.fields", "start")
 
 
+def algorithm_rules(job: "Job") -> Iterator[Refusal]:
+    algorithm = job.algorithm
+    if (
+        isinstance(algorithm, Hmc)
+        and algorithm.force_precision == "single"
+        and (algorithm.force_tolerance or algorithm.tolerance) < FINEST_IN_SINGLE
+    ):
+        cause = f"single precision needs a force_tolerance of at least {FINEST_IN_SINGLE}"
+        yield Refusal(cause, "algorithm", "force_precision")
+    if isinstance(algorithm, Dynamical) and algorithm.winding_every > 1 and not algorithm.winding:
+        yield Refusal("has no effect without `winding: true`", "algorithm", "winding_every")
+    if (
+        isinstance(algorithm, Lba)
+        and algorithm.winding
+        and algorithm.correction not in WINDING_CORRECTIONS
+    ):
+        cause = (
+            f"the winding step needs links that follow det Q², and with {algorithm.correction} "
+            f"they do not; take one of the corrections {', '.join(WINDING_CORRECTIONS)}"
+        )
+        yield Refusal(cause, "algorithm", "winding")
+
+
 def schwinger_rules(job: "Job") -> Iterator[Refusal]:
     algorithm, sites = job.algorithm, job.lattice.sites
     only_4d = {
@@ -49,7 +74,6 @@ def schwinger_rules(job: "Job") -> Iterator[Refusal]:
         ("boundary",): job.boundary == "sf",
         ("process_grid",): job.process_grid is not None,
         ("measure", "root-orderings"): "root-orderings" in job.measure,
-        ("algorithm", "force_precision"): getattr(algorithm, "force_precision", "") == "single",
     }
     for path in filter(only_4d.get, only_4d):
         yield Refusal("this setting needs `model: qcd`", *path)
@@ -69,13 +93,11 @@ def qcd_rules(job: "Job") -> Iterator[Refusal]:
         yield Refusal("qcd has hmc, quenched and external, but not lba", "algorithm", "name")
     if isinstance(algorithm, Quenched) and algorithm.update == "global":
         yield Refusal("the global update exists in two dimensions only", "algorithm", "update")
-    if (
-        isinstance(algorithm, Hmc)
-        and algorithm.force_precision == "single"
-        and (algorithm.force_tolerance or algorithm.tolerance) < FINEST_IN_SINGLE
-    ):
-        cause = f"single precision needs a force_tolerance of at least {FINEST_IN_SINGLE}"
-        yield Refusal(cause, "algorithm", "force_precision")
+    if isinstance(algorithm, Hmc) and not algorithm.even_odd:
+        cause = "qcd has only the preconditioned operator; set this to true, or leave it out"
+        yield Refusal(cause, "algorithm", "even_odd")
+    if isinstance(algorithm, Hmc) and algorithm.winding:
+        yield Refusal("the winding step exists in two dimensions only", "algorithm", "winding")
     if isinstance(job.start, ChargeStart):
         yield Refusal("qcd starts cold, hot or from a file", "start", "charge")
     for name in job.measure:

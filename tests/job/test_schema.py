@@ -93,6 +93,20 @@ def test_four_dimensions():
     assert [job.process_grid_for(size) for size in (1, 4, 32)] == [(1, 1), (4, 1), (8, 4)]
 
 
+def test_four_dimensions_are_preconditioned_whether_the_job_says_so_or_not():
+    silent, explicit = make_job(QCD), make_job(QCD, ["algorithm.even_odd=yes"])
+    assert silent.resolved()["algorithm"]["even_odd"] is True
+    assert explicit.key() == silent.key() == 12521178692006665798
+    assert (explicit.identity(), explicit.differences(silent)) == (silent.identity(), [])
+    assert not make_job(QCD, ["model=schwinger"]).algorithm.even_odd
+
+
+@pytest.mark.parametrize("name", ["reweight", "reweight-exact", "accept-low-modes", "none"])
+def test_winding_is_refused_where_the_links_do_not_follow_the_determinant(load, clean, name):
+    with pytest.raises(InputError, match=f"with {name} they do not"):
+        load(clean, "algorithm.winding=true", f"algorithm.correction={name}")
+
+
 def test_a_chosen_process_grid_binds_the_ranks_but_not_the_chain():
     job = make_job(QCD, ["process_grid=[1, 2]"])
     assert (job.process_grid_for(2), job.identity()) == ((1, 2), make_job(QCD).identity())
@@ -106,6 +120,10 @@ def test_a_chosen_process_grid_binds_the_ranks_but_not_the_chain():
         (["algorithm={name: lba, n: 2, epsilon: 0.1}"], "but not lba"),
         (["algorithm={name: quenched, update: global}"], "two dimensions only"),
         (["algorithm.force_precision=single"], "force_tolerance of at least"),
+        (["algorithm.even_odd=false"], "even_odd: qcd has only the preconditioned"),
+        (["algorithm.winding=true"], "winding step exists in two dimensions only"),
+        (["model=schwinger", "algorithm.force_precision=single"], "force_tolerance of at least"),
+        (["model=schwinger", "algorithm.winding_every=2"], "no effect without `winding: true`"),
         (["start.charge=1"], "cold, hot or from a file"),
         (["measure=pion"], "qcd measures only"),
         (["measure.root-orderings.orderings=[naive, naive]"], "none twice"),
