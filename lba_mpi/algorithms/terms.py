@@ -1,53 +1,16 @@
 """The terms of the HMC action, for any model."""
 
 from collections import deque
-from typing import Any, NamedTuple, Protocol
 
 from lba_mpi.algorithms.hmc import Momenta
 from lba_mpi.algorithms.integrators import Term
-from lba_mpi.numerics.cg import ConjugateGradient
-from lba_mpi.numerics.space import Dirac, Field, Space, square
+from lba_mpi.algorithms.solvers import Quarks, Solver, Solvers
+from lba_mpi.numerics.space import Dirac, Field
 from lba_mpi.parallel.random import Stream
 from lba_mpi.qcd import momenta as qcd
 
 EXTRAPOLATIONS = ((), (1.0,), (2.0, -1.0), (3.0, -3.0, 1.0))
 """The next solution from the last ones, newest first, if the highest difference vanishes."""
-
-
-class Quarks(Protocol):
-    @property
-    def space(self) -> Space: ...
-
-    def gaussian_spinor(self, stream: Stream) -> Field: ...
-
-    def operator(self, gauge: Any) -> Dirac: ...
-
-
-class Solver(Protocol):
-    def __call__(self, q: Any, shift: float, b: Field, guess: Field | None) -> tuple[Field, int]:
-        """A new array with (Q² + shift)⁻¹ b, and the number of iterations."""
-
-
-class PlainSolver(NamedTuple):
-    cg: ConjugateGradient
-
-    def __call__(self, q: Dirac, shift: float, b: Field, guess: Field | None) -> tuple[Field, int]:
-        iterations = self.cg.solve(square(q, shift), b, guess).iterations
-        solution = q.space.zeros()
-        solution[...] = self.cg.x
-        return solution, iterations
-
-
-class Solvers(NamedTuple):
-    """The force may be rough, if it is a function of the links alone; the action must be precise.
-
-    With `extrapolate`, a force's solve starts from the ones before. It then depends on the way the
-    trajectory came, which is reversible only to the solver's tolerance, not to rounding.
-    """
-
-    action: Solver
-    force: Solver
-    extrapolate: bool = False
 
 
 class Plaquettes(Term):

@@ -1,12 +1,13 @@
 """Wires a job's HMC settings to the terms of the action and their time scales."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 from lba_mpi import job as keys
 from lba_mpi.algorithms.hmc import Hmc, Momenta
 from lba_mpi.algorithms.integrators import Level, Term
-from lba_mpi.algorithms.terms import PlainSolver, Plaquettes, Pseudofermion, Quarks, Solver, Solvers
-from lba_mpi.numerics.cg import ConjugateGradient
+from lba_mpi.algorithms.solvers import PlainSolver, Quarks, SingleSolver, Solvers
+from lba_mpi.algorithms.terms import Plaquettes, Pseudofermion
 from lba_mpi.parallel.random import Generator
 
 
@@ -16,17 +17,14 @@ def build_hmc(
     quarks: Quarks,
     generator: Generator,
     more_terms: Sequence[Term] = (),
-    rough_solver: Callable[[float, int], Solver] | None = None,
 ) -> Hmc:
-    """`rough_solver(tolerance, max_iterations)` makes the forces' solver, if not the plain one."""
-
-    def plain(tolerance: float, max_iterations: int) -> Solver:
-        return PlainSolver(ConjugateGradient(quarks.space, tolerance, max_iterations))
-
-    action = force = plain(settings.tolerance, settings.max_iterations)
-    if settings.force_tolerance or rough_solver:
+    """With `force_precision: single`, the quarks must have `TwoPrecisions`."""
+    action = force = PlainSolver(quarks, settings.tolerance, settings.max_iterations)
+    single = settings.force_precision == "single"
+    if settings.force_tolerance or single:
+        rough: Any = SingleSolver if single else PlainSolver
         tolerance = settings.force_tolerance or settings.tolerance
-        force = (rough_solver or plain)(tolerance, settings.max_iterations)
+        force = rough(quarks, tolerance, settings.max_iterations)
     solvers, mass = Solvers(action, force, settings.extrapolate), settings.hasenbusch
 
     outer: list[Term] = [Pseudofermion(momenta, quarks, solvers, mass), *more_terms]

@@ -16,7 +16,6 @@ from lba_mpi.qcd.heatbath import sweep_links
 from lba_mpi.qcd.lattice import Lattice
 from lba_mpi.qcd.momenta import Momenta
 from lba_mpi.qcd.quarks import Quarks
-from lba_mpi.qcd.single import SingleSolver
 
 
 class Qcd:
@@ -37,11 +36,7 @@ class Qcd:
         match self.job.algorithm:
             case keys.Hmc() as settings:
                 momenta = Momenta(self.gauge, self.quarks)
-                single = settings.force_precision == "single"
-                rough = partial(SingleSolver, self.quarks) if single else None
-                return build_hmc(
-                    settings, momenta, self.quarks, generator, [EvenSites(momenta)], rough
-                )
+                return build_hmc(settings, momenta, self.quarks, generator, [EvenSites(momenta)])
             case keys.Quenched(reflections=reflections):
                 return LocalQuenched(partial(sweep_links, self.gauge), reflections, generator)
         raise NotImplementedError(self.job.algorithm)

@@ -1,4 +1,4 @@
-"""Work in single precision: a rough solver, and the polynomial's rounding error. Collective."""
+"""The polynomial's rounding error in single precision. Collective."""
 
 import math
 from collections.abc import Sequence
@@ -6,29 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from lba_mpi.numerics.cg import ConjugateGradient
 from lba_mpi.numerics.chebyshev import MatrixPolynomial, apply_factors
 from lba_mpi.numerics.orderings import ordered_roots
 from lba_mpi.numerics.polynomial import Polynomial
-from lba_mpi.numerics.space import Field, square
+from lba_mpi.numerics.space import Field
 from lba_mpi.qcd.dirac import Clover
 from lba_mpi.qcd.quarks import Quarks
-
-
-class SingleSolver:
-    """(Q̂² + shift)⁻¹ b, taking and giving double precision."""
-
-    def __init__(self, quarks: Quarks, tolerance: float, max_iterations: int) -> None:
-        self.quarks, self.cg = (
-            quarks,
-            ConjugateGradient(quarks.single_space, tolerance, max_iterations),
-        )
-
-    def __call__(self, q: Clover, shift: float, b: Field, guess: Field | None) -> tuple[Field, int]:
-        quarks = self.quarks
-        start = None if guess is None else quarks.to_single(guess)
-        progress = self.cg.solve(square(quarks.in_single(q), shift), quarks.to_single(b), start)
-        return quarks.to_double(self.cg.x), progress.iterations
 
 
 def rounding_errors(
