@@ -1,0 +1,19 @@
+# Rounding errors of the factorised polynomial on 50 dynamical fields of clover QCD.
+model: qcd
+lattice: {L: 8, T: 16}
+beta: 6.8
+kappa: 0.1343
+c_sw: 1.42511
+c_M: 0.735
+boundary: sf
+algorithm:
+  name: hmc
+  integrator: omelyan
+  steps: 6
+  gauge_steps: 1
+  hasenbusch: 0.085
+  force_tolerance: 1.0e-5
+  force_precision: single
+thermalization: 130
+updates: 50
+measure: [plaquette, {spectrum: {tolerance: 1.0e-3}}, root-orderings]
