@@ -7,21 +7,21 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from lba_mpi.errors import InputError
-from lba_mpi.parallel.mpi import bind
+from lba_mpi.parallel.mailboxes import connect
 
 
 class ProcessGrid:
     """Equal, periodic blocks of the axes with these `extents`, with `ranks` along each.
 
     Axes that are never split are left out. A point of the split axes is a *line*: one rank owns it
-    whole, and random numbers and global sums go by lines. Nothing here is collective.
+    whole, and random numbers and global sums go by lines. Only the constructor is collective.
     """
 
     def __init__(self, comm: MPI.Intracomm, extents: tuple[int, ...], ranks: tuple[int, ...]):
         if math.prod(ranks) != comm.size or np.any(np.remainder(extents, ranks)):
             raise InputError(f"{comm.size} ranks cannot split the extents {extents} as {ranks}")
         self.comm, self.extents, self.ranks = comm, extents, ranks
-        self.mpi = bind(comm)
+        self.mpi, self.mates = connect(comm, topics=1 + len(ranks))  # sums, and then each axis
         self.position = tuple(int(i) for i in np.unravel_index(comm.rank, ranks))
         self.local = tuple(extent // count for extent, count in zip(extents, ranks, strict=True))
         self.offset = tuple(i * size for i, size in zip(self.position, self.local, strict=True))
@@ -45,3 +45,10 @@ class ProcessGrid:
         """The global number of each local line, in the padded shape, with −1 for ghosts."""
         own = np.ix_(*(self.coordinates(axis)[1:-1] for axis in range(len(self.local))))
         return np.pad(np.ravel_multi_index(own, self.extents), 1, constant_values=-1)
+
+    def lines_by_rank(self) -> NDArray[np.int64]:
+        """The global numbers of the lines that each rank owns, [rank, line]."""
+        axes = len(self.ranks)
+        cut = np.arange(math.prod(self.extents)).reshape(np.ravel([self.ranks, self.local], "F"))
+        blocks = cut.transpose(*range(0, 2 * axes, 2), *range(1, 2 * axes, 2))
+        return np.ascontiguousarray(blocks.reshape(self.comm.size, -1))

@@ -14,11 +14,22 @@ from numpy.typing import NDArray
 from lba_mpi.parallel.jit import inline
 from lba_mpi.parallel.simd.native import call_c
 
-FUNCTIONS = ("Irecv", "Isend", "Wait", "Allreduce")
-REQUESTS = 4
+FUNCTIONS = ("Irecv", "Isend", "Wait", "Iprobe", "Allreduce")
+TOPICS = 5
 RECORD = np.dtype(
-    [("requests", np.int64, REQUESTS), ("status", np.int64, 8)]
-    + [(name, np.int64) for name in (*FUNCTIONS, "comm", "ranks", "double", "add")],
+    [
+        *((name, np.int64) for name in (*FUNCTIONS, "sched_yield")),
+        *((name, np.int64) for name in ("comm", "rank", "double", "add", "in_place")),
+        # Room for MPI's answers.
+        ("requests", np.int64, 4),
+        ("status", np.int64, 8),
+        ("found", np.int64, 1),
+        # The state of the mailboxes.
+        *((name, np.int64) for name in ("boxes", "segment", "mate", "one_node")),
+        ("rounds", np.int64, TOPICS),
+        # The traffic so far, for the benchmark.
+        *((name, np.int64) for name in ("exchanges", "face_bytes", "sums")),
+    ],
     align=True,
 )
 
@@ -36,7 +47,9 @@ def bind(comm: MPI.Intracomm) -> Mpi:
     mpi = np.zeros(1, RECORD)
     for name in FUNCTIONS:
         mpi[name] = ctypes.cast(library[f"MPI_{name}"], ctypes.c_void_p).value
-    mpi["comm"], mpi["ranks"] = handle(comm), comm.size
+    mpi["sched_yield"] = ctypes.cast(ctypes.CDLL(None).sched_yield, ctypes.c_void_p).value
+    mpi["comm"], mpi["rank"] = handle(comm), comm.rank
+    mpi["in_place"] = ctypes.c_ssize_t(int(MPI.IN_PLACE)).value
     mpi["double"], mpi["add"] = handle(MPI.DOUBLE), handle(MPI.SUM)
     return mpi
 

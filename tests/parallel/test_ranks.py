@@ -1,5 +1,10 @@
+import errno
+import gc
 import itertools
 import math
+import time
+from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -7,10 +12,30 @@ from mpi4py import MPI
 from numpy.testing import assert_array_equal
 
 from lba_mpi.errors import InputError
+from lba_mpi.parallel import mailboxes
 from lba_mpi.parallel.grid import ProcessGrid
 from lba_mpi.parallel.halo import halo_for
 from lba_mpi.parallel.sums import global_sum, share_lines
-from tests.models import on_any_ranks
+
+WORLD = MPI.COMM_WORLD
+BY_MESSAGES = {"mailboxes": [], "messages": range(WORLD.size), "mixed": [0]}
+
+
+@pytest.fixture(
+    params=["alone", *(pytest.param(way, marks=pytest.mark.mpi) for way in BY_MESSAGES)]
+)
+def comm(request, monkeypatch):
+    """A rank with the switch off is as one on a node of its own."""
+    apart = WORLD.rank in BY_MESSAGES.get(request.param, [])
+    monkeypatch.setenv(mailboxes.SWITCH, "0" if apart else "1")
+    comm = MPI.COMM_SELF if request.param == "alone" else WORLD
+    mates = 0 if apart else comm.size - len(BY_MESSAGES.get(request.param, []))
+    assert count_mates(ProcessGrid(comm, (comm.size,), (comm.size,))) == (mates if mates > 1 else 0)
+    return comm
+
+
+def count_mates(grid):
+    return np.count_nonzero(grid.mates != mailboxes.ELSEWHERE)
 
 
 def every_grid(comm, extents):
@@ -23,29 +48,89 @@ def padded_block(grid, whole):
     return whole[np.ix_(*(grid.coordinates(axis) for axis in range(len(grid.extents))))]
 
 
-@on_any_ranks
+def check_exchange(grid, whole, in_halves=False):
+    expected = padded_block(grid, whole)
+    field = np.zeros_like(expected)
+    field[grid.interior] = expected[grid.interior]
+    halo = halo_for(grid, field)
+    if in_halves:
+        halo.start(field)
+        own_layers = tuple(slice(1, -1) if ranks > 1 else slice(None) for ranks in grid.ranks)
+        assert_array_equal(field[own_layers], expected[own_layers])
+        halo.finish(field)
+    else:
+        halo.fill(field)
+    assert_array_equal(field, expected)
+
+
 @pytest.mark.parametrize("extents", [(4,), (8, 4), (4, 2, 6, 4)])
 def test_ghosts_and_corners_come_from_the_neighbours(comm, extents):
-    whole = np.random.default_rng(0).random((*extents, 3), np.float32)
-    grids = list(every_grid(comm, extents))
+    rng, grids = np.random.default_rng(0), list(every_grid(comm, extents))
     assert grids
-    for grid in grids:
+    for grid, in_halves in itertools.product(grids, (False, True)):
+        check_exchange(grid, rng.random((*extents, 3)), in_halves)
+
+
+def test_without_wrapping_only_the_split_axes_are_filled(comm):
+    whole = np.random.default_rng(0).random((8, 4, 3))
+    for grid in every_grid(comm, (8, 4)):
         expected = padded_block(grid, whole)
         field = np.zeros_like(expected)
         field[grid.interior] = expected[grid.interior]
-        halo_for(grid, field).fill(field)
-        assert_array_equal(field, expected)
+        halo_for(grid, field, wrap=False).fill(field)
+        filled = tuple(slice(None) if ranks > 1 else slice(1, -1) for ranks in grid.ranks)
+        assert_array_equal(field[filled], expected[filled])
+        assert np.count_nonzero(field) == field[filled].size
 
 
-@on_any_ranks
+def test_no_letter_is_lost_when_grids_and_sizes_alternate_and_a_rank_lags(comm):
+    rng, grids = np.random.default_rng(0), list(every_grid(comm, (4, 4)))
+    fitting = mailboxes.CAPACITY // 8 // 4  # a face of four lines then fills a box
+    for _ in range(40):
+        grid, numbers = rng.choice(grids), rng.choice([1, 1, fitting, fitting + 1, 2 * fitting])
+        if rng.integers(2 * comm.size) == comm.rank:
+            time.sleep(0.002)
+        check_exchange(grid, rng.random((4, 4, numbers)))
+
+
 def test_sums_have_the_bits_of_a_serial_sum(comm):
     rng = np.random.default_rng(0)
-    pieces = rng.normal(size=(8, 4)) * 10.0 ** rng.integers(-8, 8, (8, 4))
-    for grid in every_grid(comm, (8, 4)):
+    too_long_for_a_box = (mailboxes.CAPACITY // 8 + 4, 4)
+    for grid in (*every_grid(comm, (8, 4)), *every_grid(comm, too_long_for_a_box)):
         sums, lines = global_sum(grid), grid.lines()[grid.interior]
-        sums.pieces[lines] = own = padded_block(grid, pieces)[grid.interior]
-        assert sums.total() == sums.total() == np.cumsum(pieces)[-1]
+        for _ in range(3):
+            pieces = rng.normal(size=grid.extents) * 10.0 ** rng.integers(-8, 8, grid.extents)
+            sums.pieces[lines] = own = padded_block(grid, pieces)[grid.interior]
+            assert sums.total() == sums.total() == np.cumsum(pieces)[-1]
         assert_array_equal(share_lines(grid, own), pieces)
+
+
+@pytest.mark.mpi
+def test_mailboxes_last_as_long_as_their_last_user_and_leave_no_file(monkeypatch, tmp_path):
+    folder = WORLD.bcast(tmp_path)
+    monkeypatch.setattr(mailboxes, "SHARED_FOLDER", folder)
+    sums = global_sum(ProcessGrid(WORLD, (4,), (WORLD.size,)))
+    assert not any(folder.iterdir())
+    sums.pieces[:] = 1
+    assert sums.total() == 4
+    assert str(folder) in Path("/proc/self/maps").read_text()
+    del sums
+    gc.collect()  # compiling leaves cycles that hold the arguments
+    assert str(folder) not in Path("/proc/self/maps").read_text()
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize("failing", [0, 1])
+@pytest.mark.parametrize("trouble", ["no room", "no folder"])
+def test_if_one_rank_gets_no_shared_memory_all_use_messages(monkeypatch, failing, trouble):
+    if WORLD.rank == failing and trouble == "no room":
+        monkeypatch.setattr("os.posix_fallocate", Mock(side_effect=OSError(errno.ENOSPC, "full")))
+    elif WORLD.rank == failing:
+        monkeypatch.setattr(Path, "open" if failing else "touch", Mock(side_effect=OSError))
+    grid = ProcessGrid(WORLD, (4,), (WORLD.size,))
+    monkeypatch.undo()
+    assert count_mates(grid) == 0
+    check_exchange(grid, np.arange(8.0).reshape(4, 2))
 
 
 def test_wrong_shapes_are_refused():

@@ -1,5 +1,6 @@
-"""What compiled code needs of the machine besides vectors: C calls and raw copies."""
+"""What compiled code needs of the machine besides vectors: C calls, raw copies and atomics."""
 
+import platform
 from typing import Any
 
 from llvmlite import ir
@@ -43,3 +44,50 @@ def copy_bytes(_: Any, target: Any, source: Any, count: Any) -> Any:
         cgutils.raw_memcpy(builder, target, source, values[2], 1)
 
     return types.void(types.intp, types.intp, types.intp), emit
+
+
+@intrinsic
+def load_acquire(_: Any, address: Any) -> Any:
+    """The 64-bit word at an address; what its writer stored before it is visible afterwards."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        word = builder.inttoptr(values[0], ir.IntType(64).as_pointer())
+        return builder.load_atomic(word, "acquire", 8)
+
+    return types.int64(types.intp), emit
+
+
+@intrinsic
+def store_release(_: Any, address: Any, value: Any) -> Any:
+    """Store a 64-bit word at an address, after all earlier loads and stores."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        word = builder.inttoptr(values[0], ir.IntType(64).as_pointer())
+        builder.store_atomic(values[1], word, "release", 8)
+
+    return types.void(types.intp, types.int64), emit
+
+
+@intrinsic
+def prefetch_for_writing(_: Any, address: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        word = ir.IntType(32)
+        prototype = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, prototype, "llvm.prefetch.p0")
+        line = builder.inttoptr(values[0], cgutils.voidptr_t)
+        builder.call(hint, [line, word(1), word(3), word(1)])
+
+    return types.void(types.intp), emit
+
+
+@intrinsic
+def pause(_: Any) -> Any:
+    """Tell an x86 core that this is a spin, so that it favours its other hardware thread."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        if platform.machine() == "x86_64":
+            prototype = ir.FunctionType(ir.VoidType(), [])
+            hint = cgutils.get_or_insert_function(builder.module, prototype, "llvm.x86.sse2.pause")
+            builder.call(hint, [])
+
+    return types.void(), emit
