@@ -55,6 +55,19 @@ def q_matrix(links, kappa, c_M=1.02, antiperiodic=True):
     return gamma5 @ wilson_matrix(links, kappa, antiperiodic) / ((1 + 4 * kappa) * c_M)
 
 
+def odd_sites(links):
+    """Which matrix indices lie on sites with odd t + x."""
+    t, x, _ = np.indices(links.shape).reshape(3, -1)
+    return (t + x) % 2 == 1
+
+
+def q_hat_matrix(links, kappa, c_M=1.02, antiperiodic=True):
+    """The Schur complement on the odd sites."""
+    m, odd = wilson_matrix(links, kappa, antiperiodic), odd_sites(links)
+    schur = m[odd][:, odd] - m[odd][:, ~odd] @ m[~odd][:, odd]
+    return np.kron(np.eye(len(schur) // 2), GAMMA5) @ schur / ((1 + 16 * kappa**2) * c_M)
+
+
 def one_minus_rest(s, n, epsilon):
     chebyshev = Chebyshev.basis(n + 1, domain=[epsilon, 1])
     return 1 - chebyshev(s) / chebyshev(0)
@@ -66,15 +79,17 @@ def function_of_square(q, function):
     return (vectors * function(values**2)) @ vectors.conj().T
 
 
-def boson_matrices(q, roots):
-    """(Q − μ_k)² + ν_k² for each root."""
+def boson_matrices(links, kappa, roots, even_odd=False):
+    """|Q − r_k|² for each root; or for Q̂, with its normalisation and r_k on the odd sites only."""
+    q, massive = q_matrix(links, kappa), odd_sites(links) | (not even_odd)
+    if even_odd:
+        q *= (1 + 4 * kappa) / (1 + 16 * kappa**2)
     square_roots = np.sqrt(roots) * np.sign(np.sqrt(roots).imag)
-    shifted = [q - r * np.eye(len(q)) for r in square_roots]
+    shifted = [q - r * np.diag(massive) for r in square_roots]
     return [a.conj().T @ a for a in shifted]
 
 
-def boson_action(q, roots, fields):
+def boson_action(matrices, fields):
     """For fields [t, x, k, spin]."""
-    vectors = np.moveaxis(fields, 2, 0).reshape(len(roots), len(q))
-    pairs = zip(boson_matrices(q, roots), vectors, strict=True)
-    return sum((v.conj() @ a @ v).real for a, v in pairs)
+    pairs = zip(matrices, np.moveaxis(fields, 2, 0), strict=True)
+    return sum(np.vdot(v, a @ v.ravel()).real for a, v in pairs)

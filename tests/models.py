@@ -7,7 +7,8 @@ from mpi4py import MPI
 from lba_mpi.parallel.sums import share_lines
 from lba_mpi.schwinger.gauge import Gauge
 from lba_mpi.schwinger.lattice import Lattice
-from lba_mpi.schwinger.quarks import Quarks
+from lba_mpi.schwinger.quarks import EvenOddQuarks, Quarks
+from tests.dense import odd_sites
 
 on_any_ranks = pytest.mark.parametrize(
     "comm",
@@ -16,18 +17,23 @@ on_any_ranks = pytest.mark.parametrize(
         pytest.param(MPI.COMM_WORLD, id="split", marks=pytest.mark.mpi),
     ],
 )
+plain_and_even_odd = pytest.mark.parametrize("even_odd", [False, True], ids=["plain", "even-odd"])
 
 
 class Model:
     """The Schwinger model on given links, taking and giving arrays of the whole lattice."""
 
-    def __init__(self, links, comm=MPI.COMM_SELF, beta=2.0, kappa=0.24, antiperiodic=True):
+    def __init__(
+        self, links, comm=MPI.COMM_SELF, beta=2.0, kappa=0.24, antiperiodic=True, even_odd=False
+    ):
         T, L, _ = links.shape
         self.lattice = Lattice(comm, L, T)
-        self.space = self.lattice.space
         self.gauge = Gauge(self.lattice, beta)
         self.gauge.assign(self.part(links))
-        self.quarks = Quarks(self.lattice, kappa, 1.02, antiperiodic)
+        self.quarks = (EvenOddQuarks if even_odd else Quarks)(
+            self.lattice, kappa, 1.02, antiperiodic
+        )
+        self.space, self.acts_on = self.quarks.space, odd_sites(links) | (not even_odd)
 
     @property
     def q(self):
@@ -44,7 +50,9 @@ class Model:
         return share_lines(self.lattice.grid, own)
 
     def spinor(self, vector):
-        return self.lattice.spinor(self.part(np.reshape(vector, (self.lattice.T, -1, 2))))
+        values = np.zeros(len(self.acts_on), complex)
+        values[self.acts_on] = np.ravel(vector)
+        return self.quarks.tiling.pack(self.part(values.reshape(self.lattice.T, -1, 2)))
 
     def vector(self, spinor):
-        return self.whole(self.lattice.values(spinor[1:-1])).ravel()
+        return self.whole(self.quarks.tiling.unpack(spinor[1:-1])).ravel()[self.acts_on]

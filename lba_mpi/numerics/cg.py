@@ -17,7 +17,7 @@ class Progress(NamedTuple):
 
 
 @kernel
-def _iterate(
+def iterate(
     a: Hermitean, x: Field, r: Field, p: Field, ap: Field, start: Progress, goal: float, last: int
 ) -> tuple[int, float, float]:
     """Go on until the residue is at most `goal`, or up to iteration `last`."""
@@ -88,4 +88,4 @@ class ConjugateGradient:
                     "raise max_iterations, or move kappa away from its critical value"
                 )
             last = min(progress.iterations + stride, self.max_iterations)
-            progress = Progress(*_iterate(a, *vectors, progress, goal, last))
+            progress = Progress(*iterate(a, *vectors, progress, goal, last))

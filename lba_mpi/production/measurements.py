@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from lba_mpi import job as keys
 from lba_mpi.numerics.cg import ConjugateGradient
 from lba_mpi.numerics.lanczos import spectrum_ends
+from lba_mpi.numerics.mixed import MixedConjugateGradient
 from lba_mpi.numerics.polynomial import Polynomial
-from lba_mpi.numerics.space import square
+from lba_mpi.numerics.space import Dirac, Field, square
 from lba_mpi.parallel.random import Stream
 from lba_mpi.production.qcd import Qcd
 from lba_mpi.production.schwinger import Schwinger
@@ -38,12 +39,15 @@ def _real_and_imaginary(values: NDArray[np.complex128]) -> NDArray[np.float64]:
     return np.stack([values.real, values.imag], axis=-1)
 
 
-def _solver(model: Model, options: keys.Solved) -> ConjugateGradient:
-    return ConjugateGradient(model.quarks.space, options.tolerance, options.max_iterations)
+def _sea(model: Any, streams: Streams) -> tuple[Dirac, Field]:
+    """The algorithm's operator, and a random vector for it."""
+    quarks = model.sea if isinstance(model, Schwinger) else model.quarks
+    return quarks.operator(model.gauge), quarks.gaussian_spinor(streams(0))
 
 
 def _propagator(model: Schwinger, options: keys.Solved) -> Propagator:
-    return Propagator(model.lattice, model.quarks.operator(model.gauge), _solver(model, options))
+    solver = MixedConjugateGradient(model.even_odd, options.tolerance, options.max_iterations)
+    return Propagator(model.even_odd, model.gauge, solver)
 
 
 def _loops(
@@ -94,14 +98,15 @@ def mesons(model: Schwinger, options: keys.Mesons, streams: Streams) -> Series:
     }
 
 
-def spectrum(model: Any, options: keys.Spectrum, streams: Streams) -> Series:
-    q, start = model.quarks.operator(model.gauge), model.quarks.gaussian_spinor(streams(0))
+def spectrum(model: Model, options: keys.Spectrum, streams: Streams) -> Series:
+    q, start = _sea(model, streams)
     return {"spectrum": spectrum_ends(square(q), start, options.tolerance)}
 
 
-def iterations(model: Any, options: keys.Solved, streams: Streams) -> Series:
-    q, source = model.quarks.operator(model.gauge), model.quarks.gaussian_spinor(streams(0))
-    return {"solver_iterations": _solver(model, options).solve(square(q), source).iterations}
+def iterations(model: Model, options: keys.Solved, streams: Streams) -> Series:
+    q, source = _sea(model, streams)
+    solver = ConjugateGradient(q.space, options.tolerance, options.max_iterations)
+    return {"solver_iterations": solver.solve(square(q), source).iterations}
 
 
 def root_orderings(model: Qcd, options: keys.RootOrderings, streams: Streams) -> Series:

@@ -17,7 +17,7 @@ from lba_mpi.schwinger.gauge import Gauge
 from lba_mpi.schwinger.lattice import Lattice
 from lba_mpi.schwinger.link_sweep import sweep_links
 from lba_mpi.schwinger.momenta import Momenta
-from lba_mpi.schwinger.quarks import Quarks
+from lba_mpi.schwinger.quarks import EvenOddQuarks, Quarks
 
 
 class Schwinger:
@@ -26,7 +26,10 @@ class Schwinger:
         self.lattice = Lattice(comm, job.lattice.L, job.lattice.T)
         self.grid = self.lattice.grid
         self.gauge = Gauge(self.lattice, job.beta)
-        self.quarks = Quarks(self.lattice, job.kappa, job.c_M, job.boundary == "antiperiodic")
+        parameters = self.lattice, job.kappa, job.c_M, job.boundary == "antiperiodic"
+        self.quarks, self.even_odd = Quarks(*parameters), EvenOddQuarks(*parameters)
+        preconditioned = isinstance(job.algorithm, keys.Dynamical) and job.algorithm.even_odd
+        self.sea = self.even_odd if preconditioned else self.quarks  # those of the algorithm
 
     def lay_down(self, generator: Generator, number: int) -> None:
         """The job's start field. A cold one is there already, and a file's is handed in."""
@@ -39,11 +42,11 @@ class Schwinger:
     def algorithm(self, generator: Generator) -> Algorithm:
         match self.job.algorithm:
             case keys.Lba() as settings:
-                correction = CORRECTIONS[settings.correction](self.quarks, settings, generator)
-                bosons = Bosons(self.gauge, self.quarks, correction.polynomial.roots)
+                correction = CORRECTIONS[settings.correction](self.sea, settings, generator)
+                bosons = Bosons(self.gauge, self.sea, correction.polynomial.roots)
                 return LocalBosonic(bosons, settings, correction, generator)
             case keys.Hmc() as settings:
-                return build_hmc(settings, Momenta(self.gauge), self.quarks, generator)
+                return build_hmc(settings, Momenta(self.gauge, self.sea), self.sea, generator)
             case keys.Quenched(update="global"):
                 return GlobalQuenched(self.gauge, generator)
             case keys.Quenched(reflections=reflections):

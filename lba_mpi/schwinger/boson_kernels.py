@@ -2,11 +2,12 @@
 
 Lanes hold different fields k. In units of c₀, the action of one field is
 
-    S = |Mφ|² − 2μ φ†γ⁵Mφ + (μ² + ν²) |φ|²,    M = 1 − H,
+    S = |(γ⁵M − r) φ|² = |Mφ|² + φ†gγ⁵Hφ + (|r|² φ†φ − 2 Re r φ†γ⁵φ),    M = 1 − H,
 
-with H as in `wilson`. Every term that ties two neighbours together runs through one projection of
-φ at the far end, and through the same end's projection of Mφ, less the hop between the two. These
-*ends* are all that the updates and the pulls are made of, so Mφ need not be stored.
+with H as in `wilson`. The mass r may differ between the parities, and g is r* here plus r next
+door. Every term that ties two neighbours together runs through one projection of φ at the far end,
+and through the same end's projection of Mφ, less the hop between the two. These *ends* are all that
+the updates and the pulls are made of, so Mφ need not be stored.
 """
 
 from typing import NamedTuple
@@ -26,17 +27,17 @@ from lba_mpi.parallel.simd import (
     item,
     lane_sum,
     load,
-    load_real,
     store,
     times_i,
     vectors_in,
     zero,
 )
 from lba_mpi.schwinger.gauge import neighbours
-from lba_mpi.schwinger.lattice import SPACE, TIME, Pairs
+from lba_mpi.schwinger.lattice import SPACE, TIME
+from lba_mpi.schwinger.tiling import Pairs
 
-# A group of fields has these real vectors: 2μ, then K⁻¹, 2K⁻¹ and K^(−½), each as a + b γ⁵.
-TWO_MU, INVERSE, TWICE_INVERSE, INVERSE_ROOT, CONSTANTS = 0, 1, 3, 5, 7
+# For each parity, a group of fields has g, then K⁻¹, 2K⁻¹ and K^(−½) as a + b γ⁵, stored as a + ib.
+COUPLING, INVERSE, TWICE_INVERSE, INVERSE_ROOT, CONSTANTS = range(5)
 
 Spinor = tuple[Vector, Vector]
 
@@ -56,7 +57,7 @@ def _spinor(phi: Field, x: int) -> Spinor:
 @inline
 def _plus_times(w: Spinor, constants: Field, at: int, v: Spinor) -> Spinor:
     """w + (a + b γ⁵) v."""
-    a, b = load_real(constants, at), load_real(constants, at + 1)
+    a, b = load(constants, at).real, load(constants, at).imag
     return fma(b, times_i(v[1]), fma(a, v[0], w[0])), fma(-b, times_i(v[0]), fma(a, v[1], w[1]))
 
 
@@ -98,14 +99,14 @@ def _update_colour(
         u_left, u_right = item(here.hops, 2 * left + SPACE), conj(item(here.hops, 2 * x + SPACE))
         u_below, u_above = item(below.hops, 2 * x + TIME), conj(item(here.hops, 2 * x + TIME))
 
-        # h = Hφ, and f = h + H†(the ends) − 2μγ⁵h.
+        # h = Hφ, and f = h + H†(the ends) − gγ⁵h.
         from_left, from_right = u_left * p_left[0], u_right * p_right[1]
         h0 = fma(u_below, load(below.phi, 2 * x), from_left) + from_right
         h1 = fma(u_above, load(above.phi, 2 * x + 1), from_left) - from_right
         from_left, from_right = u_left * w_left[1], u_right * w_right[0]
-        two_mu = load_real(constants, TWO_MU)
-        f0 = fma(-two_mu, times_i(h1), h0 + (from_right + from_left))
-        f1 = fma(two_mu, times_i(h0), h1 + (from_right - from_left))
+        g = load(constants, COUPLING)
+        f0 = fma(-g, times_i(h1), h0 + (from_right + from_left))
+        f1 = fma(g, times_i(h0), h1 + (from_right - from_left))
         f0 = fma(u_above, _temporal_end(above, x, left, right)[0], f0)
         f1 = fma(u_below, _temporal_end(below, x, left, right)[1], f1)
 
@@ -148,31 +149,40 @@ def sweep(
             for group in range(len(constants)):
                 below, here, above = _slices(phi, hops, t, group)
                 for colour in order:
+                    own = constants[group, (first + t - 1 + colour) & 1]
                     if heatbath is None:
-                        _update_colour(below, here, above, constants[group], colour, None)
+                        _update_colour(below, here, above, own, colour, None)
                     else:
                         own_noise = noise[group * here.phi.size :]
-                        _update_colour(below, here, above, constants[group], colour, own_noise)
+                        _update_colour(below, here, above, own, colour, own_noise)
         halo.fill(phi)
 
 
 @inline
-def _add_spatial_pull(below: Slice, here: Slice, above: Slice, two_mu: Vector, sums: Field) -> None:
+def _coupling(constants: Field, t_plus_x: int) -> Vector:
+    return load(constants, CONSTANTS * (t_plus_x & 1) + COUPLING)
+
+
+@inline
+def _add_spatial_pull(
+    below: Slice, here: Slice, above: Slice, constants: Field, t: int, sums: Field
+) -> None:
     x = vectors_in(sums) - 1
     p, w = _spatial_end(below, here, above, x)
     for right in range(vectors_in(sums)):
-        start, end = p[0], fma(-two_mu, times_i(p[0]), w[1])
+        start, end = p[0], fma(-_coupling(constants, t + right), times_i(p[0]), w[1])
         p, w = _spatial_end(below, here, above, right)
         store(sums, x, fma(conj(w[0]), start, fma(conj(p[1]), end, load(sums, x))))
         x = right
 
 
 @inline
-def _add_temporal_pull(here: Slice, above: Slice, two_mu: Vector, sums: Field) -> None:
+def _add_temporal_pull(here: Slice, above: Slice, constants: Field, t: int, sums: Field) -> None:
     for x in range(vectors_in(sums)):
         left, right = neighbours(x, vectors_in(sums))
         start = load(here.phi, 2 * x)
-        end = fma(two_mu, times_i(start), _temporal_end(here, x, left, right)[1])
+        g = _coupling(constants, t + 1 + x)
+        end = fma(g, times_i(start), _temporal_end(here, x, left, right)[1])
         total = fma(conj(_temporal_end(above, x, left, right)[0]), start, load(sums, x))
         store(sums, x, total + conj(load(above.phi, 2 * x + 1)) * end)
 
@@ -182,6 +192,7 @@ def pull(
     out: NDArray[np.complex128],
     mu: int,
     phi: Field,
+    first: int,
     hops: Pairs,
     constants: Field,
     factors: NDArray[np.float64],
@@ -193,10 +204,9 @@ def pull(
             store(sums, x, zero(sums))
         for group in range(len(constants)):
             below, here, above = _slices(phi, hops, t, group)
-            two_mu = load_real(constants[group], TWO_MU)
             if mu == SPACE:
-                _add_spatial_pull(below, here, above, two_mu, sums)
+                _add_spatial_pull(below, here, above, constants[group], first + t - 1, sums)
             else:
-                _add_temporal_pull(here, above, two_mu, sums)
+                _add_temporal_pull(here, above, constants[group], first + t - 1, sums)
         for x in range(out.shape[1]):
             out[t, x] = factors[t, x, mu] * lane_sum(load(sums, x))

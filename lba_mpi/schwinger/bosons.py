@@ -1,6 +1,10 @@
 """Lüscher's boson fields φ_k, which stand in for 1 / det P(Q²). Sweeps are collective.
 
-S = Σ_k |(Q − μ_k) φ_k|² + ν_k² |φ_k|²,    μ_k + iν_k = √z_k with ν_k > 0
+    S = Σ_k |(Q − r_k) φ_k|²,    r_k = μ_k + iν_k = √z_k with ν_k > 0
+
+For the even-odd Q̂, the fields still live on all sites and meet Q = ĉ₀γ⁵(1 − H), but r_k acts on the
+odd sites only. That keeps the action local, and its determinant is that of Q̂ − r_k (Jegerlehner,
+hep-lat/9512001).
 """
 
 import numpy as np
@@ -24,7 +28,8 @@ class Bosons:
         lattice, groups = gauge.lattice, -(-self.n // LANES)
         self.phi = aligned_zeros((lattice.slices + 2, groups, lattice.L * 4 * LANES))
         self._halo = halo_for(lattice.grid, self.phi)
-        self._constants = _constants(quarks, roots, groups)
+        self.masses = 1j * np.sqrt(-roots)  # r_k
+        self._constants = _constants(quarks, self.masses, groups)
         self._noise = aligned_zeros((self.phi[0].size + -self.phi[0].size % GAUSSIAN_BLOCK,))
         self._factors = 2 * quarks.c0**2 * quarks.weights.real
         self._sums = aligned_zeros((lattice.L * 2 * LANES,))
@@ -58,29 +63,29 @@ class Bosons:
 
     def pull(self, mu: int) -> NDArray[np.complex128]:
         """F, [t, x] with ghost slices, such that S = −Re(F U_μ) + terms without that link."""
-        hops = self.quarks.hops(self.gauge)
+        first, hops = self.gauge.lattice.first, self.quarks.hops(self.gauge)
         boson_kernels.pull(
-            self._pull, mu, self.phi, hops, self._constants, self._factors, self._sums
+            self._pull, mu, self.phi, first, hops, self._constants, self._factors, self._sums
         )
         return self._pull
 
 
-def _constants(quarks: Quarks, roots: NDArray[np.complex128], groups: int) -> NDArray[np.float64]:
-    """What `boson_kernels` needs of K = 1 + 8κ² + μ² + ν² − 2μγ⁵, in units of c₀."""
-    mu = (1j * np.sqrt(-roots)).real / quarks.c0
-    diagonal = 1 + 8 * quarks.kappa**2 + np.abs(roots) / quarks.c0**2
-    plus, minus = 1 / (diagonal - 2 * mu), 1 / (diagonal + 2 * mu)  # K⁻¹ where γ⁵ = ±1
-    root_plus, root_minus = np.sqrt([plus, minus]) / quarks.c0
-    table = np.zeros((boson_kernels.CONSTANTS, groups * LANES))
-    table[:, : len(roots)] = [
-        2 * mu,
-        (plus + minus) / 2,
-        (plus - minus) / 2,
-        plus + minus,
-        plus - minus,
-        (root_plus + root_minus) / 2,
-        (root_plus - root_minus) / 2,
+def _constants(quarks: Quarks, masses: NDArray[np.complex128], groups: int) -> NDArray[np.float64]:
+    """What `boson_kernels` needs of g and of K = 1 + 8κ² + |r|² − 2 Re r γ⁵, in units of c₀."""
+    r = np.outer([quarks.parity is None, True], masses / quarks.c0)  # on even and on odd sites
+    diagonal = 1 + 8 * quarks.kappa**2 + np.abs(r) ** 2
+    inverse = 1 / np.array([diagonal - 2 * r.real, diagonal + 2 * r.real])  # where γ⁵ = ±1
+
+    def parts(plus: NDArray[np.float64], minus: NDArray[np.float64]) -> NDArray[np.complex128]:
+        return (plus + minus) / 2 + 1j * (plus - minus) / 2
+
+    table = np.zeros((boson_kernels.CONSTANTS, 2, groups * LANES), complex)
+    table[..., : len(masses)] = [
+        r.conj() + r[::-1],
+        parts(*inverse),
+        parts(*2 * inverse),
+        parts(*np.sqrt(inverse) / quarks.c0),
     ]
-    constants = aligned_zeros((groups, boson_kernels.CONSTANTS, LANES))
-    constants[...] = table.reshape(boson_kernels.CONSTANTS, groups, LANES).swapaxes(0, 1)
+    constants = aligned_zeros((groups, 2, boson_kernels.CONSTANTS, 2, LANES))
+    constants[...] = to_lanes(table.reshape(*table.shape[:2], groups, LANES)).swapaxes(0, 2)
     return constants

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from lba_mpi.parallel.halo import halo_for
 from lba_mpi.parallel.jit import inline, kernel
 from lba_mpi.parallel.simd import conj
-from lba_mpi.schwinger.lattice import SPACE, TIME, Lattice, Pairs
+from lba_mpi.schwinger.lattice import SPACE, TIME, Lattice
+from lba_mpi.schwinger.tiling import Pairs
 
 
 @inline

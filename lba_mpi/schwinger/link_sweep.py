@@ -17,7 +17,8 @@ from lba_mpi.parallel.jit import inline, kernel
 from lba_mpi.parallel.random import Stream, later_draw
 from lba_mpi.parallel.simd import BATCH, conj
 from lba_mpi.schwinger.gauge import Gauge, staples
-from lba_mpi.schwinger.lattice import SPACE, TIME, Pairs
+from lba_mpi.schwinger.lattice import SPACE, TIME
+from lba_mpi.schwinger.tiling import Pairs
 
 
 @inline

@@ -10,14 +10,15 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from lba_mpi.numerics.space import Field
+from lba_mpi.numerics.space import Dirac, Field
 from lba_mpi.parallel.distributions import gaussians
 from lba_mpi.parallel.jit import inline, kernel
 from lba_mpi.parallel.random import Stream
 from lba_mpi.parallel.simd import conj
 from lba_mpi.schwinger.gauge import Gauge, neighbours, staples
-from lba_mpi.schwinger.lattice import SPACE, TIME, Pairs
-from lba_mpi.schwinger.wilson import Wilson
+from lba_mpi.schwinger.lattice import SPACE, TIME
+from lba_mpi.schwinger.quarks import Quarks
+from lba_mpi.schwinger.tiling import Pairs
 
 Reals = NDArray[np.float64]
 
@@ -55,21 +56,22 @@ def _project(psi: Pairs, t: int, x: int) -> tuple[complex, complex]:
 
 
 @kernel
-def _kick_hops(pi: Reals, hops: Pairs, y: Pairs, omega: Pairs, step: float) -> None:
-    """π += step ∂/∂θ Re(y†Hω), with H made of these hops."""
+def _kick_hops(pi: Reals, hops: Pairs, xi: Pairs, omega: Pairs, step: float) -> None:
+    """π += step ∂/∂θ Re(ξ†γ⁵Hω), with H made of these hops."""
     for t in range(1, len(hops) - 1):
         for x in range(hops.shape[1]):
             _, right = neighbours(x, hops.shape[1])
-            along = conj(y[t + 1, x, 0]) * omega[t, x, 0] + y[t, x, 1] * conj(omega[t + 1, x, 1])
-            pi[t - 1, x, TIME] -= step * (along * hops[t, x, TIME]).imag
-            along = conj(_project(y, t, right)[0]) * _project(omega, t, x)[0]
-            along += _project(y, t, x)[1] * conj(_project(omega, t, right)[1])
-            pi[t - 1, x, SPACE] -= step * (along * hops[t, x, SPACE]).imag
+            along = conj(xi[t + 1, x, 1]) * omega[t, x, 0] + conj(omega[t + 1, x, 1]) * xi[t, x, 0]
+            pi[t - 1, x, TIME] += step * (along * hops[t, x, TIME]).real
+            along = conj(_project(xi, t, right)[1]) * _project(omega, t, x)[0]
+            along += conj(_project(omega, t, right)[1]) * _project(xi, t, x)[0]
+            pi[t - 1, x, SPACE] -= step * (along * hops[t, x, SPACE]).real
 
 
 class Momenta:
-    def __init__(self, gauge: Gauge) -> None:
-        self.gauge, self.lattice, self.grid = gauge, gauge.lattice, gauge.lattice.grid
+    def __init__(self, gauge: Gauge, quarks: Quarks) -> None:
+        self.gauge, self.quarks = gauge, quarks
+        self.lattice, self.grid = gauge.lattice, gauge.lattice.grid
         self.values = np.zeros(gauge.own.shape)
 
     def draw(self, stream: Stream) -> None:
@@ -89,10 +91,11 @@ class Momenta:
         """Follow the force of the plaquette action."""
         _kick_plaquettes(self.values, self.gauge.links, step * self.gauge.beta)
 
-    def kick_by_quarks(self, step: float, q: Wilson, xi: Field, omega: Field) -> None:
-        """Follow the force of an action that varies as δS = −2 Re ξ† δQ ω."""
-        for spinor in xi, omega:
-            q.halo.fill(spinor)
-        hops, y, values = (self.lattice.values(lanes) for lanes in (q.hops, xi, omega))
-        y = y[..., ::-1] * (1j, -1j)  # γ⁵ξ
-        _kick_hops(self.values, hops, np.ascontiguousarray(y), values, -2 * step)
+    def kick_by_quarks(self, step: float, q: Dirac, xi: Field, omega: Field) -> None:
+        """Follow the force of an action that varies as δS = −2 Re ξ† δQ ω.
+
+        For Q̂ that is the same as for Q, once ξ and ω are completed on the even sites.
+        """
+        quarks = self.quarks
+        spinors = quarks.completed(q, xi), quarks.completed(q, omega)
+        _kick_hops(self.values, quarks.hops(self.gauge), *spinors, -2 * step * quarks.c0)

@@ -9,13 +9,14 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from lba_mpi.numerics.cg import ConjugateGradient
+from lba_mpi.numerics.mixed import MixedConjugateGradient
 from lba_mpi.numerics.space import square
 from lba_mpi.parallel.distributions import gaussians, uniforms
 from lba_mpi.parallel.random import COMMON, Stream, words
+from lba_mpi.schwinger.gauge import Gauge
 from lba_mpi.schwinger.lattice import Lattice
-from lba_mpi.schwinger.quarks import GAMMA5
-from lba_mpi.schwinger.wilson import Wilson
+from lba_mpi.schwinger.quarks import EvenOddQuarks, times_gamma5
+from lba_mpi.schwinger.tiling import ODD, Pairs
 
 Source = NDArray[np.complex128]
 
@@ -44,15 +45,24 @@ def slice_source(lattice: Lattice, stream: Stream, noise: str | None) -> tuple[i
 
 
 class Propagator:
-    def __init__(self, lattice: Lattice, q: Wilson, solver: ConjugateGradient) -> None:
-        self.lattice, self.q, self.solver = lattice, q, solver
+    """With M = 1 − H, Mψ = b is solved on the odd sites, by ψ_o = ĉ₀ Q̂⁻¹ γ⁵ (b_o + H b_e).
+
+    Then ψ_e = b_e + Hψ_o.
+    """
+
+    def __init__(self, quarks: EvenOddQuarks, gauge: Gauge, solver: MixedConjugateGradient) -> None:
+        self.lattice, self.quarks, self.solver = quarks.lattice, quarks, solver
+        self.q = quarks.operator(gauge)
+        self.squares = square(self.q), square(quarks.in_single(self.q))
 
     def __call__(self, source: Source) -> NDArray[np.complex128]:
-        """Σ_y G(x, y) source(y), as [t, x, sink spin, source spin], from G = c₀ Q (Q²)⁻¹ γ⁵."""
-        lattice, q = self.lattice, self.q
-        columns, solution = [], q.space.zeros()
-        for spin in range(2):
-            self.solver.solve(square(q), lattice.spinor(source[..., None] * GAMMA5[:, spin]))
-            q.apply(solution, self.solver.x)
-            columns.append(lattice.values(solution[1:-1]))
-        return q.c0 * np.stack(columns, axis=-1)
+        """Σ_y G(x, y) source(y), as [t, x, sink spin, source spin]."""
+        return np.stack([self._solve(source[..., None] * spin) for spin in np.eye(2)], axis=-1)
+
+    def _solve(self, b: Pairs) -> Pairs:
+        q, odd, work = self.q, self.quarks.tiling, self.q.space.zeros()
+        b_even = odd.complement.pack(b)
+        q.hop(work, b_even, ODD)
+        self.solver.solve(*self.squares, odd.pack(times_gamma5(b + odd.unpack(work[1:-1]))))
+        q.mix(work, q.c0, self.solver.x, 0.0, work, 0.0, work)
+        return self.quarks.completed(q, work)[1:-1] + odd.complement.unpack(b_even[1:-1])

@@ -13,57 +13,95 @@ from typing import NamedTuple
 from lba_mpi.numerics.space import Field, Space
 from lba_mpi.parallel.halo import Halo
 from lba_mpi.parallel.jit import inline, kernel
-from lba_mpi.parallel.simd import Vector, conj, fma, load, roll, store, times_i, vectors_in
+from lba_mpi.parallel.simd import (
+    Vector,
+    conj,
+    fma,
+    lanes_of,
+    load,
+    roll,
+    store,
+    times_i,
+    vectors_in,
+)
 
-Slices = tuple[Field, ...]
 Mix = tuple[float, float, Field, float, Field]
 
 
 @inline
-def _sum(psi: Field, i: int) -> Vector:
+def spin_sum(psi: Field, i: int) -> Vector:
     return load(psi, 2 * i) + load(psi, 2 * i + 1)
 
 
 @inline
-def _difference(psi: Field, i: int) -> Vector:
+def spin_difference(psi: Field, i: int) -> Vector:
     return load(psi, 2 * i) - load(psi, 2 * i + 1)
 
 
 @inline
-def _sites(width: int, out: Field, c0: float, psi: Slices, hops: Slices, mix: Mix | None) -> None:
-    """The sums are arranged so that few operations wait for one another."""
-    (below, here, above), (u_below, u), last = psi, hops, width - 1
-    left = roll(load(u, 2 * last + 1) * _sum(here, last), 1)
+def _slice(
+    q: "Wilson",
+    width: int,
+    t: int,
+    out: Field,
+    row: int,
+    psi: Field,
+    rows: tuple[int, int, int],
+    mix: Mix | None,
+) -> None:
+    """Slice t of Qψ, or of a Qψ + b v + c w with `mix` = (a, b, v, c, w), into a row of `out`.
+
+    ψ's slices below, here and above are in these `rows`. The sums are arranged so that few
+    operations wait for one another.
+    """
+    u, c0, last = q.hops, q.c0, width - 1
+    below, here, above = rows[0] * width, rows[1] * width, rows[2] * width
+    at, before = t * width, max(t - 1, 0) * width
+    left = roll(load(u, 2 * (at + last) + 1) * spin_sum(psi, here + last), 1)
     for i in range(width):
-        ahead = _difference(here, i + 1) if i < last else roll(_difference(here, 0), -1)
-        right = conj(load(u, 2 * i + 1)) * ahead
-        q0 = fma(c0, times_i(load(here, 2 * i + 1)), -times_i(left))
-        q1 = fma(-c0, times_i(load(here, 2 * i)), times_i(left))
-        q0 = fma(-conj(load(u, 2 * i)), times_i(load(above, 2 * i + 1)), q0) + times_i(right)
-        q1 = fma(load(u_below, 2 * i), times_i(load(below, 2 * i)), q1) + times_i(right)
-        left = load(u, 2 * i + 1) * _sum(here, i)
+        if i < last:
+            ahead = spin_difference(psi, here + i + 1)
+        else:
+            ahead = roll(spin_difference(psi, here), -1)
+        j = 2 * (at + i)
+        right = conj(load(u, j + 1)) * ahead
+        q0 = fma(c0, times_i(load(psi, 2 * (here + i) + 1)), -times_i(left))
+        q1 = fma(-c0, times_i(load(psi, 2 * (here + i))), times_i(left))
+        q0 = fma(-conj(load(u, j)), times_i(load(psi, 2 * (above + i) + 1)), q0) + times_i(right)
+        q1 = fma(load(u, 2 * (before + i)), times_i(load(psi, 2 * (below + i))), q1)
+        q1 += times_i(right)
+        left = load(u, j + 1) * spin_sum(psi, here + i)
         if mix is not None:
             a, b, v, c, w = mix
-            q0 = fma(a, q0, fma(b, load(v, 2 * i), c * load(w, 2 * i)))
-            q1 = fma(a, q1, fma(b, load(v, 2 * i + 1), c * load(w, 2 * i + 1)))
-        store(out, 2 * i, q0)
-        store(out, 2 * i + 1, q1)
+            q0 = fma(a, q0, fma(b, load(v, j), c * load(w, j)))
+            q1 = fma(a, q1, fma(b, load(v, j + 1), c * load(w, j + 1)))
+        store(out, 2 * (row * width + i), q0)
+        store(out, 2 * (row * width + i) + 1, q1)
 
 
 @inline
-def _slice(out: Field, c0: float, psi: Slices, hops: Slices, mix: Mix | None) -> None:
-    """One slice of out = Qψ, or of a Qψ + b v + c w with `mix` = (a, b, v, c, w).
+def _apply(q: "Wilson", width: int, out: Field, v: Field) -> None:
+    for t in range(1, len(v) - 1):
+        _slice(q, width, t, out, t, v, (t - 1, t, t + 1), None)
 
-    `psi` has the slices below, here and above; `hops` has the first two of them.
+
+@inline
+def _square(q: "Wilson", width: int, out: Field, v: Field, mix: Mix) -> None:
+    """Q v lives for three slices in the ring.
+
+    It is needed in the ghost slices too, but only the component that does not reach further out,
+    since Q² has no straight two-link term.
     """
-    width = vectors_in(out) // 2
-    if width == 4:  # common, and so short that unrolling it gains a tenth
-        _sites(4, out, c0, psi, hops, mix)
-    else:
-        _sites(width, out, c0, psi, hops, mix)
+    top = len(v) - 1
+    for t in range(top + 1):
+        _slice(q, width, t, q.ring, t & 3, v, (max(t - 1, 0), t, min(t + 1, top)), None)
+        if t >= 2:
+            _slice(q, width, t - 1, out, t - 1, q.ring, ((t - 2) & 3, (t - 1) & 3, t & 3), mix)
 
 
 class Wilson(NamedTuple):
+    """The loops are compiled a second time for L = 16: unrolled, they are a tenth faster."""
+
     space: Space
     hops: Field  # c₀u, laid out as a spinor, ghosts filled
     c0: float
@@ -74,22 +112,18 @@ class Wilson(NamedTuple):
     def apply(self, out: Field, v: Field) -> None:
         """out = Q v."""
         self.halo.fill(v)
-        u = self.hops
-        for t in range(1, len(v) - 1):
-            _slice(out[t], self.c0, (v[t - 1], v[t], v[t + 1]), (u[t - 1], u[t]), None)
+        width, usual = vectors_in(v[0]) // 2, 16 // lanes_of(v)
+        if width == usual:
+            _apply(self, usual, out, v)
+        else:
+            _apply(self, width, out, v)
 
     @kernel
     def square(self, out: Field, a: float, b: float, v: Field, c: float, w: Field) -> None:
-        """out = (a Q² + b) v + c w, in one pass and with one exchange.
-
-        Q v lives for three slices in the ring. It is needed in the ghost slices too, but only the
-        component that does not reach further out, since Q² has no straight two-link term.
-        """
+        """out = (a Q² + b) v + c w, in one pass and with one exchange."""
         self.halo.fill(v)
-        u, ring, top = self.hops, self.ring, len(v) - 1
-        for t in range(top + 1):
-            below, above = max(t - 1, 0), min(t + 1, top)
-            _slice(ring[t & 3], self.c0, (v[below], v[t], v[above]), (u[below], u[t]), None)
-            if t >= 2:
-                qv = ring[(t - 2) & 3], ring[below & 3], ring[t & 3]
-                _slice(out[below], self.c0, qv, (u[t - 2], u[below]), (a, b, v[below], c, w[below]))
+        width, usual = vectors_in(v[0]) // 2, 16 // lanes_of(v)
+        if width == usual:
+            _square(self, usual, out, v, (a, b, v, c, w))
+        else:
+            _square(self, width, out, v, (a, b, v, c, w))

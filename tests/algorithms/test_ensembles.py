@@ -12,6 +12,7 @@ MEASURE = ["plaquette", "charge", {"condensate": {"every": 10}}, {"pion": {"ever
 GOOD = {"name": "lba", "n": 12, "epsilon": 0.02, "trajectory": "random-direction"}
 POOR = {"name": "lba", "n": 4, "epsilon": 0.08}
 EXACT = ["accept1", "accept1-adapted", "accept2", "accept-exact", "reweight", "reweight-exact"]
+EVEN_ODD = GOOD | {"n": 2, "epsilon": 0.15, "even_odd": True}
 SIGMAS = 4
 
 
@@ -26,21 +27,24 @@ def assert_agrees(history, kappa=0.26):
     assert history.average("plaquette").dvalue < 0.063 / 6
 
 
-@pytest.mark.parametrize("polynomial", [GOOD, POOR], ids=["good", "poor"])
+@pytest.mark.parametrize("polynomial", [POOR, EVEN_ODD], ids=["plain", "even-odd"])
 @pytest.mark.parametrize("correction", EXACT)
-def test_exact_corrections(correction, polynomial):
+def test_exact_corrections_mend_a_poor_polynomial(correction, polynomial):
     assert_agrees(run(polynomial | {"correction": correction}))
 
 
-def test_a_poor_polynomial_fails_without_its_correction():
-    assert min(run(POOR | {"correction": "none"}).pulls(REFERENCE[0.26]).values()) > SIGMAS
+def test_a_good_polynomial():
+    assert_agrees(run(GOOD))
+
+
+@pytest.mark.parametrize("polynomial", [POOR, EVEN_ODD], ids=["plain", "even-odd"])
+def test_a_poor_polynomial_fails_without_its_correction(polynomial):
+    assert min(run(polynomial | {"correction": "none"}).pulls(REFERENCE[0.26]).values()) > SIGMAS
 
 
 def test_noise_drawn_on_the_wrong_field_fails(monkeypatch):
-    estimates = AcceptOne.estimates
-    monkeypatch.setattr(
-        AcceptOne, "estimates", lambda self, old, new, *rest: estimates(self, new, new, *rest)
-    )
+    judge = AcceptOne.__call__
+    monkeypatch.setattr(AcceptOne, "__call__", lambda self, _, new, n: judge(self, new, new, n))
     assert max(run(POOR, updates=3000).pulls(REFERENCE[0.26]).values()) > SIGMAS
 
 
@@ -59,6 +63,10 @@ def test_without_bosons():
     [
         (0.1, {"steps": 3}),
         (0.26, {"steps": 5}),
+        (
+            0.26,
+            {"steps": 4, "even_odd": True, "force_precision": "single", "force_tolerance": 1e-3},
+        ),
         (
             0.26,
             {

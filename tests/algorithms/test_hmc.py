@@ -6,25 +6,28 @@ from lba_mpi.algorithms.integrators import Level, Term, integrate
 from lba_mpi.errors import SimulationError
 from tests import dense
 from tests.chains import History, chain_for
-from tests.models import on_any_ranks
+from tests.models import on_any_ranks, plain_and_even_odd
 
 HMC = {"name": "hmc", "steps": 8}
 
 
 @on_any_ranks
 @pytest.mark.parametrize("boundary", ["antiperiodic", "periodic"])
-def test_the_force_on_every_link_is_the_slope_of_the_dense_action(comm, boundary):
+@plain_and_even_odd
+def test_the_force_on_every_link_is_the_slope_of_the_dense_action(comm, boundary, even_odd):
     keys = {"L": 6, "comm": comm, "beta": 2.0, "boundary": boundary}
-    chain, links = chain_for(HMC | {"tolerance": 1e-13}, **keys), dense.random_links(6, 4)
+    chain = chain_for(HMC | {"tolerance": 1e-13, "even_odd": even_odd}, **keys)
+    links, matrix = dense.random_links(6, 4), dense.q_hat_matrix if even_odd else dense.q_matrix
     lattice, (quarks, plaquettes) = chain.model.lattice, chain.algorithm.terms
     chain.start_from(links[lattice.times])
     drawn = quarks.refresh(chain.generator.stream("test", 0)) + plaquettes.action()
-    eta = np.concatenate(comm.allgather(lattice.values(quarks.eta[1:-1]))).ravel()
+    eta = np.concatenate(comm.allgather(chain.model.sea.tiling.unpack(quarks.eta[1:-1]))).ravel()
+    eta = eta[dense.odd_sites(links)] if even_odd else eta
 
     def action(at=(0, 0, 0), angle=0.0):
         moved = links.copy()
         moved[at] *= np.exp(1j * angle)
-        chi = np.linalg.solve(dense.q_matrix(moved, 0.26, antiperiodic=boundary != "periodic"), eta)
+        chi = np.linalg.solve(matrix(moved, 0.26, antiperiodic=boundary != "periodic"), eta)
         return dense.gauge_action(moved, 2.0) + np.vdot(chi, chi).real
 
     slopes = [(action(at, 1e-5) - action(at, -1e-5)) / 2e-5 for at in np.ndindex(links.shape)]

@@ -8,6 +8,7 @@ from lba_mpi.numerics.chebyshev import MatrixPolynomial
 from lba_mpi.numerics.gegenbauer import Gegenbauer
 from lba_mpi.numerics.lanczos import spectrum_ends
 from lba_mpi.numerics.low_modes import lowest_modes
+from lba_mpi.numerics.mixed import MixedConjugateGradient
 from lba_mpi.numerics.polynomial import Polynomial
 from lba_mpi.numerics.space import square
 from tests import dense
@@ -32,6 +33,27 @@ def test_cg_solves_and_its_form_rises_to_the_true_one(comm):
     guessed = solver.solve(square(model.q), model.spinor(B), model.spinor(exact + 1e-9 * B))
     assert guessed.iterations < in_one_go.iterations / 2
     assert_allclose(model.vector(solver.x), exact, rtol=1e-9)
+
+
+@on_any_ranks
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-6, 1e-13])
+def test_mixed_precision_meets_the_tolerance_in_double_and_in_few_more_iterations(comm, tolerance):
+    model, exact = Model(LINKS, comm), np.linalg.solve(Q @ Q, B)
+    solver = MixedConjugateGradient(model.quarks, tolerance, 1000)
+    squares, b = (square(model.q), square(model.quarks.in_single(model.q))), model.spinor(B)
+    found = solver.solve(*squares, b)
+    assert np.linalg.norm(Q @ Q @ model.vector(solver.x) - B) < tolerance * np.linalg.norm(B)
+    assert -1e-10 < np.vdot(B, exact).real - found.form < 1e-10 + found.residue / 0.003489
+    assert solver.solve(*squares, b, model.spinor(exact)).iterations == 0
+    assert found.iterations < 1.6 * solver.double.solve(squares[0], b).iterations
+
+
+@pytest.mark.parametrize("shift", [0.5, np.nan])
+def test_mixed_precision_falls_back_on_double(shift):
+    model = Model(LINKS)
+    solver = MixedConjugateGradient(model.quarks, 1e-10, 1000)
+    solver.solve(square(model.q), square(model.quarks.in_single(model.q), shift), model.spinor(B))
+    assert_allclose(model.vector(solver.x), np.linalg.solve(Q @ Q, B), rtol=1e-7)
 
 
 @pytest.mark.parametrize(

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from lba_mpi.numerics.cg import ConjugateGradient
+from lba_mpi.numerics.mixed import MixedConjugateGradient
 from lba_mpi.parallel.random import Generator
 from lba_mpi.schwinger import contractions
 from lba_mpi.schwinger.propagator import NOISES, Propagator, slice_source
+from lba_mpi.schwinger.quarks import EvenOddQuarks
 from tests import dense
 from tests.models import Model, on_any_ranks
 
@@ -26,7 +27,8 @@ DENSITIES = [-0.947570795687, -0.073195093585]
 
 
 def propagator_of(model):
-    return Propagator(model.lattice, model.q, ConjugateGradient(model.space, 1e-13, 1000))
+    quarks = EvenOddQuarks(model.lattice, 0.24, 1.02, antiperiodic=True)
+    return Propagator(quarks, model.gauge, MixedConjugateGradient(quarks, 1e-13, 1000))
 
 
 @on_any_ranks

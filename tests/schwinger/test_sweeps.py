@@ -7,7 +7,7 @@ from lba_mpi.numerics.polynomial import Polynomial
 from lba_mpi.parallel.random import Generator
 from lba_mpi.schwinger.bosons import Bosons
 from tests import dense
-from tests.models import Model, on_any_ranks
+from tests.models import Model, on_any_ranks, plain_and_even_odd
 
 
 class WithBosons(Model):
@@ -21,8 +21,11 @@ class WithBosons(Model):
     def fields(self):
         return self.whole(self.bosons.own)
 
+    def matrices(self, links):
+        return dense.boson_matrices(links, 0.24, self.roots, not self.acts_on.all())
+
     def action(self, links):
-        bosonic = dense.boson_action(dense.q_matrix(links, 0.24), self.roots, self.fields)
+        bosonic = dense.boson_action(self.matrices(links), self.fields)
         return dense.gauge_action(links, self.gauge.beta) + bosonic
 
 
@@ -38,11 +41,21 @@ def dense_force(action, links, at):
     return (plus - minus) / 2 + 1j * ((plus + minus) / 2 - minus_action(1j))
 
 
+def test_even_odd_bosons_have_the_determinant_of_the_polynomial():
+    model = WithBosons(even_odd=True)
+    spectrum = np.linalg.eigvalsh(dense.q_hat_matrix(model.links, 0.24)) ** 2
+    even_sites = 6 * model.links.size * np.log(model.quarks.c0)
+    assert np.linalg.slogdet(model.matrices(model.links)).logabsdet.sum() == pytest.approx(
+        np.log(abs(spectrum[:, None] - model.roots)).sum() + even_sites
+    )
+
+
 @on_any_ranks
-def test_boson_reflection_is_the_dense_one_site_by_site(comm):
-    model = WithBosons(n=10, comm=comm)
+@plain_and_even_odd
+def test_boson_reflection_is_the_dense_one_site_by_site(comm, even_odd):
+    model = WithBosons(n=10, comm=comm, even_odd=even_odd)
     expected = model.fields
-    matrices = dense.boson_matrices(dense.q_matrix(model.links, 0.24), model.roots)
+    matrices = model.matrices(model.links)
     for t, x in sorted(np.ndindex(4, 6), key=lambda site: (site[0] % 2, site[1] % 2)):
         for k, a in enumerate(matrices):
             rows = a.reshape(4, 6, 2, 4, 6, 2)[t, x]
@@ -53,8 +66,9 @@ def test_boson_reflection_is_the_dense_one_site_by_site(comm):
 
 
 @on_any_ranks
-def test_link_reflection_is_the_dense_one_link_by_link(comm):
-    model = WithBosons(n=2, L=4, comm=comm)
+@plain_and_even_odd
+def test_link_reflection_is_the_dense_one_link_by_link(comm, even_odd):
+    model = WithBosons(n=2, L=4, comm=comm, even_odd=even_odd)
     expected = model.links
     for at in sorted(np.ndindex(4, 4, 2), key=lambda at: (at[2], at[1 - at[2]] % 2)):
         force = dense_force(model.action, expected, at)
@@ -79,10 +93,11 @@ def test_reflections_keep_the_action_and_run_backwards(comm, n):
     assert_allclose(model.fields, fields, atol=1e-9)
 
 
-def test_boson_heatbath_has_the_right_covariance():
+@plain_and_even_odd
+def test_boson_heatbath_has_the_right_covariance(even_odd):
     """The fields whitened by the dense action are unit Gaussians, also when swept backwards."""
-    model, generator = WithBosons(n=6, L=4), Generator(1)
-    matrices = dense.boson_matrices(dense.q_matrix(model.links, 0.24), model.roots)
+    model, generator = WithBosons(n=6, L=4, even_odd=even_odd), Generator(1)
+    matrices = model.matrices(model.links)
     whiten = np.linalg.cholesky(matrices).conj()
     samples = []
     for update in range(10_100):

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 
 from lba_mpi.numerics.polynomial import Polynomial
 from tests import dense
-from tests.models import Model, on_any_ranks
+from tests.models import Model, on_any_ranks, plain_and_even_odd
 
 
 def columns(model):
@@ -39,10 +39,12 @@ def test_reference_values_on_the_fixed_field(comm):
 @on_any_ranks
 @pytest.mark.parametrize("antiperiodic", [True, False])
 @pytest.mark.parametrize(("L", "T"), [(4, 4), (6, 8), (10, 4), (12, 4), (16, 12)])
-def test_operator_matches_the_dense_one(comm, L, T, antiperiodic):
-    links, (v, w) = dense.random_links(L, T), dense.random_complex((2, 2 * L * T))
-    model = Model(links, comm, antiperiodic=antiperiodic)
-    q, out = dense.q_matrix(links, 0.24, antiperiodic=antiperiodic), model.space.zeros()
+@plain_and_even_odd
+def test_operator_matches_the_dense_one(comm, L, T, antiperiodic, even_odd):
+    links = dense.random_links(L, T)
+    model = Model(links, comm, antiperiodic=antiperiodic, even_odd=even_odd)
+    q = (dense.q_hat_matrix if even_odd else dense.q_matrix)(links, 0.24, antiperiodic=antiperiodic)
+    (v, w), out = dense.random_complex((2, len(q))), model.space.zeros()
 
     model.q.apply(out, model.spinor(v))
     assert_allclose(model.vector(out), q @ v, atol=1e-14)
@@ -51,8 +53,33 @@ def test_operator_matches_the_dense_one(comm, L, T, antiperiodic):
     assert_allclose(model.vector(out), 2 * q @ q @ v - v / 2 + w / 4, atol=1e-14)
     assert_allclose(model.quarks.matrix(model.q), q, atol=1e-15)
 
+    quarks = model.quarks
+    out = quarks.to_single(model.spinor(w))
+    quarks.in_single(model.q).square(out, 2.0, -0.5, quarks.to_single(model.spinor(v)), 0.25, out)
+    assert (
+        1e-9
+        < abs(model.vector(quarks.to_double(out)) - (2 * q @ q @ v - v / 2 + w / 4)).max()
+        < 2e-6
+    )
+
     x, y = model.spinor(v), model.spinor(w)
     assert_allclose(model.space.dot(x, y) + 1j * model.space.imaginary_dot(x, y), v.conj() @ w)
+
+
+def test_preconditioning_keeps_the_determinant_and_the_bounds():
+    model = Model(dense.fixed_field(), even_odd=True)
+    q, quarks = model.quarks.matrix(model.q), model.quarks
+    assert np.linalg.slogdet(q / quarks.c0).logabsdet == pytest.approx(0.981206293193, abs=1e-10)
+    assert (
+        quarks.lowest
+        < min(np.linalg.eigvalsh(q) ** 2)
+        < max(np.linalg.eigvalsh(q) ** 2)
+        < quarks.highest
+    )
+
+    periodic = Model(np.ones((6, 4, 2), complex), kappa=0.2, antiperiodic=False, even_odd=True)
+    spectrum = np.linalg.eigvalsh(periodic.quarks.matrix(periodic.q)) ** 2
+    assert spectrum.min() == pytest.approx(periodic.quarks.lowest)
 
 
 def test_hermiticity_and_gauge_covariance():

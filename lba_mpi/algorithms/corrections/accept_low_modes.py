@@ -4,15 +4,14 @@ from functools import cached_property
 
 from lba_mpi.algorithms.corrections.base import AcceptByDeterminant
 from lba_mpi.numerics.low_modes import lowest_modes
-from lba_mpi.numerics.space import Field
+from lba_mpi.numerics.space import Dirac, Field
 from lba_mpi.parallel.random import Generator
-from lba_mpi.schwinger.wilson import Wilson
 
 MODES = 8
 
 
 class AcceptLowModes(AcceptByDeterminant):
-    def log_determinant(self, q: Wilson) -> tuple[float, int]:
+    def log_determinant(self, q: Dirac) -> tuple[float, int]:
         highest, tolerance = self.quarks.highest, self.settings.tolerance
         values, q_ops = lowest_modes(q, highest, self.starts, MODES, tolerance)
         return self.polynomial.log_correction(values), q_ops

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,13 @@ from numpy.typing import NDArray
 
 from lba_mpi.algorithms.base import Record, metropolis
 from lba_mpi.job import Lba
-from lba_mpi.numerics.cg import ConjugateGradient
+from lba_mpi.numerics.cg import Progress
 from lba_mpi.numerics.chebyshev import MatrixPolynomial
+from lba_mpi.numerics.mixed import MixedConjugateGradient
 from lba_mpi.numerics.polynomial import Polynomial
-from lba_mpi.numerics.space import Field
+from lba_mpi.numerics.space import Dirac, Field
 from lba_mpi.parallel.random import Generator
 from lba_mpi.schwinger.quarks import Quarks
-from lba_mpi.schwinger.wilson import Wilson
 
 
 class Correction:
@@ -29,15 +30,29 @@ class Correction:
         self.space = quarks.space
         self.polynomial = Polynomial(settings.n, settings.epsilon)
         self.matrices = MatrixPolynomial(self.space, self.polynomial)
-        self.cg = ConjugateGradient(self.space, settings.tolerance, settings.max_iterations)
+        self.single_matrices = MatrixPolynomial(quarks.single_space, self.polynomial)
+        self.cg = MixedConjugateGradient(quarks, settings.tolerance, settings.max_iterations)
 
-    def __call__(self, old: Wilson, new: Wilson, update: int) -> Record:
+    def __call__(self, old: Dirac, new: Dirac, update: int) -> Record:
         """Judge or weigh the step from the field of `old` to that of `new`."""
         return {}
 
     def numbers(self) -> dict[str, NDArray[Any]]:
         """As `Algorithm.numbers`."""
         return {}
+
+    def forget(self) -> None:
+        """Drop what is known about the chain's field, which something else has changed."""
+
+    @cached_property
+    def floor(self) -> float:
+        """The least value of 1 − R(s): it rises from 0 up to s = ε, and never falls lower again."""
+        return 1 - float(self.polynomial.rest(min(self.quarks.lowest, self.polynomial.epsilon)))
+
+    def inverse_form(self, q: Dirac, eta: Field, norm: float = 0.0) -> Progress:
+        """Its `form` is η†(1 − R)⁻¹η. A `norm` replaces |η|² as the measure of the residue."""
+        rough = self.single_matrices.one_minus_rest(self.quarks.in_single(q))
+        return self.cg.solve(self.matrices.one_minus_rest(q), rough, eta, norm=norm)
 
     def noise(self, update: int, draw: int = 0) -> Field:
         return self.quarks.gaussian_spinor(self.generator.stream("correction", update, draw))
@@ -61,10 +76,10 @@ class AcceptByDeterminant(Correction, ABC):
         self._current = np.array([math.inf])  # ln det(1 − R) of the chain's field, once known
 
     @abstractmethod
-    def log_determinant(self, q: Wilson) -> tuple[float, int]:
+    def log_determinant(self, q: Dirac) -> tuple[float, int]:
         """ln det(1 − R), and the Q operations that it took."""
 
-    def __call__(self, old: Wilson, new: Wilson, update: int) -> Record:
+    def __call__(self, old: Dirac, new: Dirac, update: int) -> Record:
         if self._current[0] == math.inf:
             self._current[0], _ = self.log_determinant(old)
         proposed, q_ops = self.log_determinant(new)
@@ -75,3 +90,6 @@ class AcceptByDeterminant(Correction, ABC):
 
     def numbers(self) -> dict[str, NDArray[Any]]:
         return {"log_determinant": self._current}
+
+    def forget(self) -> None:
+        self._current[0] = math.inf

@@ -6,15 +6,15 @@ import numpy as np
 
 from lba_mpi.algorithms.base import Record
 from lba_mpi.algorithms.corrections.base import Correction
-from lba_mpi.schwinger.wilson import Wilson
+from lba_mpi.numerics.space import Dirac
 
 
 class Reweight(Correction):
-    def __call__(self, old: Wilson, new: Wilson, update: int) -> Record:
+    def __call__(self, old: Dirac, new: Dirac, update: int) -> Record:
         exponents, iterations = [], 0
         for draw in range(self.settings.noise_vectors):
             eta = self.noise(update, draw)
-            solved = self.cg.solve(self.matrices.one_minus_rest(new), eta)
+            solved = self.inverse_form(new, eta)
             exponents.append(self.space.dot(eta, eta) - solved.form)
             iterations += solved.iterations
         log_mean = float(np.logaddexp.reduce(exponents)) - math.log(len(exponents))

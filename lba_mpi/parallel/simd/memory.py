@@ -141,6 +141,13 @@ def vectors_in(_: Any, array: Any) -> Any:
 
 
 @intrinsic
+def lanes_of(_: Any, array: Any) -> Any:
+    """How many lanes its vectors have, which the compiler knows."""
+    lanes = _register(array).lanes
+    return types.intp(array), lambda context, *_: context.get_constant(types.intp, lanes)
+
+
+@intrinsic
 def zero(_: Any, array: Any) -> Any:
     """The complex vector 0, in the array's precision."""
     vector = _register(array).complex
