@@ -1,6 +1,7 @@
 """`lba bench`."""
 
 import json
+import math
 
 import click
 
@@ -16,25 +17,32 @@ MODELS = ("schwinger", "qcd")
     show_default=True,
     help="Time to spend on each case.",
 )
+@click.option("--large", is_flag=True, help="Add the lattices 64x100, 128x128 and 16x16x16x20.")
+@click.option(
+    "--case",
+    "patterns",
+    metavar="PATTERN",
+    multiple=True,
+    help="Time only the cases with such names, as in 'lba.*.update'. May be repeated.",
+)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON, and nothing else.")
-def command(model: str | None, seconds: float, as_json: bool) -> None:
-    """Time the kernels and whole updates on this machine, split over all ranks."""
+def command(
+    model: str | None, seconds: float, large: bool, patterns: tuple[str, ...], as_json: bool
+) -> None:
+    """Time the kernels and whole updates on this machine, split over all ranks.
+
+    On several ranks, also measure latency, bandwidth and scaling, and find the best process grid.
+    """
+    if math.isnan(seconds):
+        raise click.BadParameter("nan is not a time.", param_hint="'--seconds'")
+
     from lba_mpi.production.launch import world
 
     comm = world()
 
-    from lba_mpi.parallel.simd import BITS
-    from lba_mpi.production.bench import timings
+    from lba_mpi.production.bench.suite import choose_cases, run_bench
 
-    def show(text: str, wanted: bool) -> None:
-        if wanted and comm.rank == 0:
-            click.echo(text)
-
-    show(f"Ranks: {comm.size}. Vectors: {BITS} bits.", not as_json)
-    show(f"{'case':28} {'ns per site':>12} {'seconds':>10}", not as_json)
-    cases = {}
-    for suite in [model] if model else MODELS:
-        for name, timing in timings(comm, suite, seconds):
-            cases[name] = timing
-            show(f"{name:28} {timing['ns_per_site']:12.2f} {timing['seconds']:10.3g}", not as_json)
-    show(json.dumps({"ranks": comm.size, "vector_bits": BITS, "cases": cases}, indent=2), as_json)
+    cases = choose_cases(model, large, patterns)
+    results = run_bench(comm, cases, seconds, show=(lambda _: None) if as_json else click.echo)
+    if as_json and comm.rank == 0:
+        click.echo(json.dumps(results, indent=2))
