@@ -5,12 +5,30 @@ goes on in the old direction (Sleijpen and van der Vorst's reliable updates). On
 residual can end a solve, so the tolerance means what it does in `cg`.
 """
 
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
 
 from lba_mpi.numerics.cg import ConjugateGradient, Progress, iterate
 from lba_mpi.numerics.space import Dirac, Field, Hermitean, Space
+from lba_mpi.parallel.jit import kernel
 
 DROP = 1e-3
+
+
+class Rounding(NamedTuple):
+    """For each number in a row of either precision, its place in a row of the other."""
+
+    of_single: NDArray[np.uint32]
+    of_double: NDArray[np.uint32]
+
+
+@kernel
+def convert(out: Field, source: Field, places: NDArray[np.uint32]) -> None:
+    for row in range(len(out)):
+        for k in range(len(places)):
+            out[row, k] = source[row, places[k]]
 
 
 class TwoPrecisions(Protocol):
@@ -22,11 +40,50 @@ class TwoPrecisions(Protocol):
     @property
     def single_space(self) -> Space: ...
 
+    @property
+    def rounding(self) -> Rounding: ...
+
     def in_single(self, q: Any) -> Dirac: ...
 
     def to_single(self, spinor: Field, /) -> Field: ...
 
     def to_double(self, spinor: Field, /) -> Field: ...
+
+
+@kernel
+def _refine(
+    a: Hermitean,
+    rough: Hermitean,
+    rounding: Rounding,
+    b: Field,
+    guessed: bool,
+    doubles: tuple[Field, Field],
+    singles: tuple[Field, Field, Field, Field],
+    goal: float,
+    most: int,
+) -> tuple[int, float, float]:
+    """Go on until the residue is at most `goal`, or until it no longer falls as it should."""
+    space, single, (x, r), (change, rough_r, p, ap) = a.space, rough.space, doubles, singles
+    iterations, before = 0, np.inf
+    while True:
+        if guessed or iterations:
+            a.apply(r, x)
+        space.combine(r, -1.0, r, 1.0, b)
+        residue = space.dot(r, r)
+        if not goal < residue <= before / 4:
+            return iterations, residue, space.dot(b, x) + space.dot(r, x)
+        before = residue
+
+        # The direction p = r + βp′ takes the true residual, such that again p†r = r†r.
+        convert(rough_r, r, rounding.of_single)
+        single.combine(p, 1 - single.dot(rough_r, p) / residue, rough_r, 1.0, p)
+        single.combine(change, 0.0, p, 0.0, p)
+        aim = min(max(goal, DROP**2 * residue), residue / 8)
+        start = Progress(iterations, residue, 0.0)
+        iterations, _, _ = iterate(rough, change, rough_r, p, ap, start, aim, most)
+        single.combine(p, -1.0, rough_r, 1.0, p)
+        convert(r, change, rounding.of_double)
+        space.combine(x, 1.0, r, 1.0, x)
 
 
 class MixedConjugateGradient:
@@ -36,56 +93,28 @@ class MixedConjugateGradient:
     """
 
     def __init__(self, quarks: TwoPrecisions, tolerance: float, max_iterations: int) -> None:
-        self.quarks, self.double = (
-            quarks,
-            ConjugateGradient(quarks.space, tolerance, max_iterations),
-        )
-        self.x, self._r = self.double.x, quarks.space.zeros()
-        self._change, self._p, self._ap = (quarks.single_space.zeros() for _ in range(3))
+        self.double = ConjugateGradient(quarks.space, tolerance, max_iterations)
+        self.x, self._r, self._rounding = self.double.x, quarks.space.zeros(), quarks.rounding
+        zeros = quarks.single_space.zeros
+        self._singles = zeros(), zeros(), zeros(), zeros()
 
     def solve(
-        self,
-        a: Hermitean,
-        rough: Hermitean,
-        b: Field,
-        guess: Field | None = None,
-        norm: float = 0.0,
+        self, a: Hermitean, rough: Hermitean, b: Field, guess: Field | None = None, norm: float = 0
     ) -> Progress:
         """Leave the solution in `self.x`. `rough` is A in single precision.
 
         A `norm` takes the place of |b|² as the measure of the residue.
         """
-        space, single, most = a.space, rough.space, self.double.max_iterations
-        iterations, residue = 0, space.dot(b, b)
-        goal = self.double.tolerance**2 * (norm or residue)
-        if guess is None:
-            self.x.fill(0)
-            self._r[...] = b
-        else:
-            self.x[...] = guess
-            residue = self._true_residue(a, b)
-        self._p.fill(0)
-        while not residue <= goal:
-            # The direction p = r + βp′ takes the true residual, and again p†r = r†r.
-            r = self.quarks.to_single(self._r)
-            single.combine(self._p, 1 - single.dot(r, self._p) / residue, r, 1.0, self._p)
-            self._change.fill(0)
-            vectors, start = (
-                (self._change, r, self._p, self._ap),
-                Progress(iterations, residue, 0.0),
-            )
-            aim = max(goal, DROP**2 * residue)
-            iterations, *_ = iterate(rough, *vectors, start, min(aim, residue / 8), most)
-            single.combine(self._p, -1.0, r, 1.0, self._p)
-
-            space.combine(self.x, 1.0, self.quarks.to_double(self._change), 1.0, self.x)
-            residue = self._true_residue(a, b)
-            if not residue <= max(goal, start.residue / 4):
-                *_, last = self.double.steps(a, b, guess, most, norm)
-                return last._replace(iterations=iterations + last.iterations)
-        return Progress(iterations, residue, space.dot(b, self.x) + space.dot(self._r, self.x))
-
-    def _true_residue(self, a: Hermitean, b: Field) -> float:
-        a.apply(self._r, self.x)
-        a.space.combine(self._r, -1.0, self._r, 1.0, b)
-        return a.space.dot(self._r, self._r)
+        most = self.double.max_iterations
+        goal = self.double.tolerance**2 * (norm or a.space.dot(b, b))
+        self.x[...] = 0 if guess is None else guess
+        for vector in self._r, *self._singles:
+            vector.fill(0)
+        vectors = (self.x, self._r), self._singles
+        found = Progress(
+            *_refine(a, rough, self._rounding, b, guess is not None, *vectors, goal, most)
+        )
+        if found.residue <= goal:
+            return found
+        *_, last = self.double.steps(a, b, guess, most, norm)
+        return last._replace(iterations=found.iterations + last.iterations)

@@ -21,6 +21,7 @@ from lba_mpi.parallel.halo import Halo
 from lba_mpi.parallel.jit import inline, kernel
 from lba_mpi.parallel.random import Stream
 from lba_mpi.parallel.simd import (
+    LANES,
     Vector,
     conj,
     fma,
@@ -129,35 +130,6 @@ def _slices(phi: Field, hops: Pairs, t: int, group: int) -> tuple[Slice, Slice, 
     return below, Slice(phi[t, group], hops[t]), above
 
 
-@kernel
-def sweep(
-    phi: Field,
-    halo: Halo,
-    first: int,
-    hops: Pairs,
-    constants: Field,
-    backwards: bool,
-    heatbath: Stream | None,
-    noise: Field,
-) -> None:
-    """Four colours, by the parities of t and then of x: Q² ties no two sites of one colour."""
-    order = (1, 0) if backwards else (0, 1)
-    for t_colour in order:
-        for t in range(1 + (first + t_colour) % 2, len(phi) - 1, 2):
-            if heatbath is not None:
-                fill_gaussians(heatbath, first + t - 1, noise)
-            for group in range(len(constants)):
-                below, here, above = _slices(phi, hops, t, group)
-                for colour in order:
-                    own = constants[group, (first + t - 1 + colour) & 1]
-                    if heatbath is None:
-                        _update_colour(below, here, above, own, colour, None)
-                    else:
-                        own_noise = noise[group * here.phi.size :]
-                        _update_colour(below, here, above, own, colour, own_noise)
-        halo.fill(phi)
-
-
 @inline
 def _coupling(constants: Field, t_plus_x: int) -> Vector:
     return load(constants, CONSTANTS * (t_plus_x & 1) + COUPLING)
@@ -187,26 +159,62 @@ def _add_temporal_pull(here: Slice, above: Slice, constants: Field, t: int, sums
         store(sums, x, total + conj(load(above.phi, 2 * x + 1)) * end)
 
 
-@kernel
-def pull(
-    out: NDArray[np.complex128],
-    mu: int,
-    phi: Field,
-    first: int,
-    hops: Pairs,
-    constants: Field,
-    factors: NDArray[np.float64],
-    sums: Field,
-) -> None:
-    """out = factors × F, where Σ_k S = −2 Re(F u_μ) + terms without that hop."""
-    for t in range(1, len(phi) - 1):
-        for x in range(out.shape[1]):
-            store(sums, x, zero(sums))
-        for group in range(len(constants)):
-            below, here, above = _slices(phi, hops, t, group)
-            if mu == SPACE:
-                _add_spatial_pull(below, here, above, constants[group], first + t - 1, sums)
-            else:
-                _add_temporal_pull(here, above, constants[group], first + t - 1, sums)
-        for x in range(out.shape[1]):
-            out[t, x] = factors[t, x, mu] * lane_sum(load(sums, x))
+class BosonKernels(NamedTuple):
+    phi: Field  # [t, group, …]
+    constants: Field  # [group, parity, …]
+    halo: Halo
+    first: int  # the time of this rank's first slice
+    links: Pairs  # the gauge field's own array
+    weights: NDArray[np.float64]  # hop / link
+    c0: float
+    hops: Pairs  # this and the rest are scratch
+    force: NDArray[np.complex128]
+    row: Field  # for a slice's noise, or its sums
+
+    @kernel
+    def sweep(self, heatbath: Stream | None, backwards: bool) -> None:
+        """Four colours, by the parities of t and then of x: Q² ties no two sites of one colour."""
+        _weigh_links(self)
+        phi, hops, first = self.phi, self.hops, self.first
+        order = (1, 0) if backwards else (0, 1)
+        for t_colour in order:
+            for t in range(1 + (first + t_colour) % 2, len(phi) - 1, 2):
+                if heatbath is not None:
+                    fill_gaussians(heatbath, first + t - 1, self.row)
+                for group in range(len(self.constants)):
+                    below, here, above = _slices(phi, hops, t, group)
+                    noise = self.row[group * here.phi.size :]
+                    for colour in order:
+                        constants = self.constants[group, (t_colour + colour) & 1]
+                        if heatbath is None:
+                            _update_colour(below, here, above, constants, colour, None)
+                        else:
+                            _update_colour(below, here, above, constants, colour, noise)
+            self.halo.fill(phi)
+
+    @kernel
+    def pull(self, mu: int) -> None:
+        """Set `force` to F, where Σ_k S = −Re(F U_μ) + terms without that link."""
+        _weigh_links(self)
+        hops, extent = self.hops, self.force.shape[1]
+        sums = self.row[: 2 * LANES * extent]
+        for t in range(1, len(hops) - 1):
+            for x in range(extent):
+                store(sums, x, zero(sums))
+            for group in range(len(self.constants)):
+                (below, here, above), time = _slices(self.phi, hops, t, group), self.first + t - 1
+                if mu == SPACE:
+                    _add_spatial_pull(below, here, above, self.constants[group], time, sums)
+                else:
+                    _add_temporal_pull(here, above, self.constants[group], time, sums)
+            for x in range(extent):
+                self.force[t, x] = 2 * self.c0**2 * self.weights[t, x, mu] * lane_sum(load(sums, x))
+
+
+@inline
+def _weigh_links(b: BosonKernels) -> None:
+    for t in range(len(b.links)):
+        for x in range(b.links.shape[1]):
+            for mu in range(2):
+                link, weight = b.links[t, x, mu], b.weights[t, x, mu]
+                b.hops[t, x, mu] = complex(weight * link.real, weight * link.imag)

@@ -14,7 +14,7 @@ from lba_mpi.parallel.distributions import GAUSSIAN_BLOCK
 from lba_mpi.parallel.halo import halo_for
 from lba_mpi.parallel.random import Stream
 from lba_mpi.parallel.simd import LANES, aligned_zeros, from_lanes, to_lanes
-from lba_mpi.schwinger import boson_kernels
+from lba_mpi.schwinger.boson_kernels import CONSTANTS, BosonKernels
 from lba_mpi.schwinger.gauge import Gauge
 from lba_mpi.schwinger.link_sweep import sweep_links
 from lba_mpi.schwinger.quarks import Quarks
@@ -27,13 +27,20 @@ class Bosons:
         self.gauge, self.quarks, self.n = gauge, quarks, len(roots)
         lattice, groups = gauge.lattice, -(-self.n // LANES)
         self.phi = aligned_zeros((lattice.slices + 2, groups, lattice.L * 4 * LANES))
-        self._halo = halo_for(lattice.grid, self.phi)
         self.masses = 1j * np.sqrt(-roots)  # r_k
-        self._constants = _constants(quarks, self.masses, groups)
-        self._noise = aligned_zeros((self.phi[0].size + -self.phi[0].size % GAUSSIAN_BLOCK,))
-        self._factors = 2 * quarks.c0**2 * quarks.weights.real
-        self._sums = aligned_zeros((lattice.L * 2 * LANES,))
-        self._pull = np.zeros(gauge.links.shape[:2], complex)
+        row = max(self.phi[0].size, 2 * LANES * lattice.L)
+        self._kernels = BosonKernels(
+            phi=self.phi,
+            constants=_constants(quarks, self.masses, groups),
+            halo=halo_for(lattice.grid, self.phi),
+            first=lattice.first,
+            links=gauge.links,
+            weights=quarks.weights.real.copy(),
+            c0=quarks.c0,
+            hops=lattice.pairs(),
+            force=np.zeros(gauge.links.shape[:2], complex),
+            row=aligned_zeros((row + -row % GAUSSIAN_BLOCK,)),
+        )
 
     @property
     def own(self) -> NDArray[np.complex128]:
@@ -48,44 +55,33 @@ class Bosons:
         fields = np.pad(own, [(0, 0), (0, 0), (0, groups * LANES - self.n), (0, 0)])
         lanes = fields.reshape(slices, extent, groups, LANES, 2).transpose(0, 2, 1, 4, 3)
         self.phi[1:-1] = to_lanes(lanes).reshape(self.phi[1:-1].shape)
-        self._halo.fill(self.phi)
+        self._kernels.halo.fill(self.phi)
 
     def sweep(self, heatbath: Stream | None = None, backwards: bool = False) -> None:
         """A heatbath of the fields, or without a stream a reflection."""
-        first, hops = self.gauge.lattice.first, self.quarks.hops(self.gauge)
-        boson_kernels.sweep(
-            self.phi, self._halo, first, hops, self._constants, backwards, heatbath, self._noise
-        )
+        self._kernels.sweep(heatbath, backwards)
 
     def sweep_links(self, heatbath: Stream | None = None, backwards: bool = False) -> None:
         """The same for the links, in the presence of the fields."""
-        sweep_links(self.gauge, heatbath, backwards, self.pull)
-
-    def pull(self, mu: int) -> NDArray[np.complex128]:
-        """F, [t, x] with ghost slices, such that S = −Re(F U_μ) + terms without that link."""
-        first, hops = self.gauge.lattice.first, self.quarks.hops(self.gauge)
-        boson_kernels.pull(
-            self._pull, mu, self.phi, first, hops, self._constants, self._factors, self._sums
-        )
-        return self._pull
+        sweep_links(self.gauge, heatbath, backwards, self._kernels)
 
 
 def _constants(quarks: Quarks, masses: NDArray[np.complex128], groups: int) -> NDArray[np.float64]:
     """What `boson_kernels` needs of g and of K = 1 + 8κ² + |r|² − 2 Re r γ⁵, in units of c₀."""
-    r = np.outer([quarks.parity is None, True], masses / quarks.c0)  # on even and on odd sites
+    r = np.outer([not quarks.even_odd, True], masses / quarks.c0)  # on even and on odd sites
     diagonal = 1 + 8 * quarks.kappa**2 + np.abs(r) ** 2
     inverse = 1 / np.array([diagonal - 2 * r.real, diagonal + 2 * r.real])  # where γ⁵ = ±1
 
     def parts(plus: NDArray[np.float64], minus: NDArray[np.float64]) -> NDArray[np.complex128]:
         return (plus + minus) / 2 + 1j * (plus - minus) / 2
 
-    table = np.zeros((boson_kernels.CONSTANTS, 2, groups * LANES), complex)
+    table = np.zeros((CONSTANTS, 2, groups * LANES), complex)
     table[..., : len(masses)] = [
         r.conj() + r[::-1],
         parts(*inverse),
         parts(*2 * inverse),
         parts(*np.sqrt(inverse) / quarks.c0),
     ]
-    constants = aligned_zeros((groups, 2, boson_kernels.CONSTANTS, 2, LANES))
+    constants = aligned_zeros((groups, 2, CONSTANTS, 2, LANES))
     constants[...] = to_lanes(table.reshape(*table.shape[:2], groups, LANES)).swapaxes(0, 2)
     return constants

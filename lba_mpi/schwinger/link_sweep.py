@@ -6,7 +6,7 @@ of one colour do not see each other, so a sweep is reversed by reversing the ord
 """
 
 import math
-from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,16 @@ from lba_mpi.schwinger.lattice import SPACE, TIME
 from lba_mpi.schwinger.tiling import Pairs
 
 
+class Matter(Protocol):
+    """A struct of fields that act on the links."""
+
+    @property
+    def force(self) -> NDArray[np.complex128]: ...
+
+    def pull(self, mu: int) -> None:
+        """Set `force` to their part of F, [t, x], which no link in direction μ may enter."""
+
+
 @inline
 def _reflected(link: complex, force: complex) -> complex:
     """The other link with the same Re(F U)."""
@@ -29,13 +39,13 @@ def _reflected(link: complex, force: complex) -> complex:
     return link if size == 0 else complex(mirrored.real / size, mirrored.imag / size)
 
 
-@kernel
+@inline
 def _sweep_direction(
     u: Pairs,
     halo: Halo,
     first: int,
     beta: float,
-    pull: NDArray[np.complex128],
+    matter: Matter | None,
     mu: int,
     backwards: bool,
     heatbath: Stream | None,
@@ -50,7 +60,9 @@ def _sweep_direction(
                 continue
             for j in range(count):
                 x = start + step * j
-                force = beta * staples(u, t, x, mu) + pull[t, x]
+                force = beta * staples(u, t, x, mu)
+                if matter is not None:
+                    force += matter.force[t, x]
                 if heatbath is None:
                     u[t, x, mu] = _reflected(u[t, x, mu], force)
                 else:
@@ -65,28 +77,30 @@ def _sweep_direction(
         halo.fill(u)
 
 
+@kernel
+def _sweep(
+    u: Pairs,
+    halo: Halo,
+    first: int,
+    beta: float,
+    matter: Matter | None,
+    backwards: bool,
+    heatbath: Stream | None,
+    parts: NDArray[np.float64],
+) -> None:
+    for mu in (SPACE, TIME) if backwards else (TIME, SPACE):
+        if matter is not None:
+            matter.pull(mu)
+        _sweep_direction(u, halo, first, beta, matter, mu, backwards, heatbath, parts)
+
+
 def sweep_links(
     gauge: Gauge,
     heatbath: Stream | None = None,
     backwards: bool = False,
-    pull: Callable[[int], NDArray[np.complex128]] | None = None,
+    matter: Matter | None = None,
 ) -> None:
-    """A heatbath, which takes four draws from the stream, or without one a reflection.
-
-    `pull(μ)` is the bosons' part of F, [t, x]; it may depend on the other direction's links only.
-    """
+    """A heatbath, which takes four draws from the stream, or without one a reflection."""
     lattice = gauge.lattice
     parts = np.zeros((2, lattice.L + -lattice.L % BATCH))
-    for mu in (SPACE, TIME) if backwards else (TIME, SPACE):
-        force = pull(mu) if pull else np.zeros(gauge.links.shape[:2], complex)
-        _sweep_direction(
-            gauge.links,
-            gauge.halo,
-            lattice.first,
-            gauge.beta,
-            force,
-            mu,
-            backwards,
-            heatbath,
-            parts,
-        )
+    _sweep(gauge.links, gauge.halo, lattice.first, gauge.beta, matter, backwards, heatbath, parts)

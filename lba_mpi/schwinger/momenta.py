@@ -12,15 +12,20 @@ from numpy.typing import NDArray
 
 from lba_mpi.numerics.space import Dirac, Field
 from lba_mpi.parallel.distributions import gaussians
+from lba_mpi.parallel.elementary import phase
+from lba_mpi.parallel.halo import Halo
 from lba_mpi.parallel.jit import inline, kernel
 from lba_mpi.parallel.random import Stream
-from lba_mpi.parallel.simd import conj
+from lba_mpi.parallel.simd import BATCH, conj, load_batch, store
 from lba_mpi.schwinger.gauge import Gauge, neighbours, staples
 from lba_mpi.schwinger.lattice import SPACE, TIME
 from lba_mpi.schwinger.quarks import Quarks
 from lba_mpi.schwinger.tiling import Pairs
 
 Reals = NDArray[np.float64]
+
+ROUNDER = 1.5 * 2.0**52
+"""Adding this and taking it away again leaves the nearest integer."""
 
 
 @kernel
@@ -33,13 +38,19 @@ def _sum_squares(pi: Reals, sums: Reals) -> None:
 
 
 @kernel
-def _move(u: Pairs, pi: Reals, step: float) -> None:
-    for t in range(len(pi)):
-        for x in range(pi.shape[1]):
-            for mu in range(2):
-                angle = step * pi[t, x, mu]
-                link = u[t, x, mu] * complex(math.cos(angle), math.sin(angle))
-                u[t, x, mu] = link * (1.5 - 0.5 * (link.real**2 + link.imag**2))  # keeps |U| = 1
+def _move(u: Pairs, halo: Halo, pi: Reals, step: float, parts: Reals) -> None:
+    """U ← exp(i step π) U. `pi` is flat, and like the rows of `parts` has whole batches."""
+    for j in range(len(pi) // BATCH):
+        turns = step / (2 * math.pi) * load_batch(pi, j)
+        rotation = phase(turns - ((turns + ROUNDER) - ROUNDER))
+        store(parts[0], j, rotation.real)
+        store(parts[1], j, rotation.imag)
+    own = u[1:-1].flat
+    for k in range(u[1:-1].size):
+        link = own[k] * complex(parts[0, k], parts[1, k])
+        norm = 1.5 - 0.5 * (link.real**2 + link.imag**2)  # keeps |U| = 1
+        own[k] = complex(norm * link.real, norm * link.imag)
+    halo.fill(u)
 
 
 @kernel
@@ -72,7 +83,12 @@ class Momenta:
     def __init__(self, gauge: Gauge, quarks: Quarks) -> None:
         self.gauge, self.quarks = gauge, quarks
         self.lattice, self.grid = gauge.lattice, gauge.lattice.grid
-        self.values = np.zeros(gauge.own.shape)
+        size = gauge.own.size
+        self._flat, self._parts = (
+            np.zeros(size + -size % BATCH),
+            np.zeros((2, size + -size % BATCH)),
+        )
+        self.values = self._flat[:size].reshape(gauge.own.shape)
 
     def draw(self, stream: Stream) -> None:
         pairs = gaussians(stream, self.lattice.times, self.lattice.L)
@@ -84,8 +100,7 @@ class Momenta:
         return self.lattice.total(sums) / 2
 
     def move_links(self, step: float) -> None:
-        _move(self.gauge.own, self.values, step)
-        self.gauge.halo.fill(self.gauge.links)
+        _move(self.gauge.links, self.gauge.halo, self._flat, step, self._parts)
 
     def kick_by_gauge(self, step: float) -> None:
         """Follow the force of the plaquette action."""

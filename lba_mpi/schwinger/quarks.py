@@ -1,19 +1,22 @@
 """The quarks' parameters, and their operator on a given gauge field: Q, or the even-odd Q̂."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
+from lba_mpi.numerics.mixed import Rounding, convert
 from lba_mpi.numerics.space import Field, Space
 from lba_mpi.parallel.distributions import gaussians
 from lba_mpi.parallel.random import Stream
+from lba_mpi.parallel.simd import aligned_zeros
 from lba_mpi.parallel.sums import share_lines
 from lba_mpi.schwinger.gauge import Gauge
 from lba_mpi.schwinger.lattice import SPACE, TIME, Lattice
 from lba_mpi.schwinger.schur import Schur
-from lba_mpi.schwinger.tiling import EVEN, ODD, Pairs, Tiling
+from lba_mpi.schwinger.tiling import EVEN, ODD, Pairs, Places, Tiling
 from lba_mpi.schwinger.wilson import Wilson
 
 GAMMA0 = np.array([[1, 0], [0, -1]], complex)
@@ -30,14 +33,11 @@ def times_gamma5(psi: Pairs) -> Pairs:
 class Quarks:
     """With Q = c₀γ⁵(1 − H), on whole spinors."""
 
-    parity: int | None = None
-    """Of the sites that the operator acts on, if not all."""
+    even_odd = False
 
     def __init__(self, lattice: Lattice, kappa: float, c_M: float, antiperiodic: bool) -> None:
         self.lattice, self.kappa = lattice, kappa
-        self.tiling = self._tiling(np.float64)
-        self.space = self.tiling.space
-        reach = 4 * kappa if self.parity is None else (4 * kappa) ** 2  # ‖H‖ ≤ 4κ on every field
+        reach = (4 * kappa) ** 2 if self.even_odd else 4 * kappa  # ‖H‖ ≤ 4κ on every field
         self.c0 = 1 / ((1 + reach) * c_M)
         # Bounds on the spectrum of the operator's square.
         self.lowest, self.highest = (self.c0 * max(1 - reach, 0)) ** 2, 1 / c_M**2
@@ -46,6 +46,19 @@ class Quarks:
         if antiperiodic:
             self.weights[lattice.grid.coordinates(0) == lattice.T - 1, :, TIME] *= -1
             self.weights[:, -1, SPACE] *= -1
+
+        spinors, hops = ((ODD,), (EVEN, ODD)) if self.even_odd else ((), ())
+        self.tiling, single, self._hop_tiling, self._single_hop_tiling = (
+            Tiling(lattice.grid, lattice.L, dtype, parities)
+            for parities in (spinors, hops)
+            for dtype in (np.float64, np.float32)
+        )
+        self.space, self.single_space = self.tiling.space, single.space
+        self.rounding = Rounding(single.places_in(self.tiling), self.tiling.places_in(single))
+        self._hop_places = self._single_hop_tiling.places_in(self._hop_tiling)
+        self._build, self._build_single = self._builder(self.tiling), self._builder(single)
+        self._hop_unit = 1.0 if self.even_odd else self.c0  # of the hops in an operator
+        self._operator_weights = self._hop_unit * self.weights
 
     def gaussian_spinor(self, stream: Stream) -> Field:
         """Drawn with density ∝ exp(−χ†χ)."""
@@ -60,7 +73,7 @@ class Quarks:
 
     def operator(self, gauge: Gauge) -> Any:
         """The operator on the links as they are now; it keeps its own copy of them."""
-        return self._operator(self.hops(gauge), self.tiling)
+        return self._build(self._hop_tiling.pack(gauge.links * self._operator_weights))
 
     def completed(self, q: Any, spinor: Field) -> Pairs:
         """[t, x, spin] on all sites, ghosts included. Collective."""
@@ -69,8 +82,8 @@ class Quarks:
 
     def matrix(self, q: Any) -> Complex:
         """The operator as a dense matrix on every rank, for small lattices. Collective."""
-        lattice = self.lattice
-        hops = self.c0 * share_lines(lattice.grid, self._hops_of(q)[1:-1]).reshape(-1, 2)
+        lattice, own = self.lattice, self._hop_tiling.unpack(q.hops[1:-1])
+        hops = self.c0 / self._hop_unit * share_lines(lattice.grid, own).reshape(-1, 2)
         sites, one = np.arange(lattice.volume), np.eye(2)
         forward = np.zeros((lattice.volume, 2, lattice.volume, 2), complex)
         for mu, projector in (TIME, (one + GAMMA0) / 2), (SPACE, one + GAMMA1):
@@ -80,46 +93,32 @@ class Quarks:
         diagonal = np.kron(np.eye(lattice.volume, dtype=complex), GAMMA5)
         return np.asarray(self.c0 * diagonal - half - half.conj().T, complex)
 
-    @cached_property
-    def single_tiling(self) -> Tiling:
-        return self._tiling(np.float32)
-
-    @property
-    def single_space(self) -> Space:
-        return self.single_tiling.space
-
     def in_single(self, q: Any) -> Any:
         """The operator rounded to single precision, in which it then does all its arithmetic."""
-        return self._operator(self._hops_of(q), self.single_tiling)
-
-    def to_single(self, spinor: Field) -> Field:
-        return self.single_tiling.pack(self.tiling.unpack(spinor))
-
-    def to_double(self, spinor: Field) -> Field:
-        return self.tiling.pack(self.single_tiling.unpack(spinor))
-
-    def _tiling(self, dtype: DTypeLike) -> Tiling:
-        return Tiling(self.lattice.grid, self.lattice.L, dtype, self.parity)
-
-    def _operator(self, hops: Pairs, tiling: Tiling) -> Any:
-        return Wilson(
-            tiling.space, tiling.pack(self.c0 * hops), self.c0, tiling.halo, tiling.scratch
+        return self._build_single(
+            _converted(self._single_hop_tiling.space, q.hops, self._hop_places)
         )
 
-    def _hops_of(self, q: Any) -> Pairs:
-        return self.tiling.unpack(q.hops) / self.c0
+    def to_single(self, spinor: Field) -> Field:
+        return _converted(self.single_space, spinor, self.rounding.of_single)
+
+    def to_double(self, spinor: Field) -> Field:
+        return _converted(self.space, spinor, self.rounding.of_double)
+
+    def _builder(self, tiling: Tiling) -> Callable[[Field], Any]:
+        """What makes an operator of its hops."""
+        ring = aligned_zeros((4, tiling.space.row.size), tiling.dtype)
+        return partial(Wilson, tiling.space, self.c0, tiling.halo, ring)
 
 
 class EvenOddQuarks(Quarks):
-    """With Q̂ = ĉ₀γ⁵(1 − H_oe H_eo), on half spinors."""
+    """With Q̂ = ĉ₀γ⁵(1 − H_oe H_eo), on the odd halves of spinors."""
 
-    parity = ODD
+    even_odd = True
 
     def completed(self, q: Schur, spinor: Field) -> Pairs:
         """The even sites get Hψ, so that (1 − H)ψ = 0 there."""
-        even = self.space.zeros()
-        q.hop(even, spinor, EVEN)
-        q.halo.fill(even)
+        q.complete(even := q.work[0], spinor)
         return self.tiling.unpack(spinor, self.tiling.complement.unpack(even))
 
     def matrix(self, q: Schur) -> Complex:
@@ -129,11 +128,12 @@ class EvenOddQuarks(Quarks):
         inverse, across = whole[np.ix_(even, even)] / self.c0**2, whole[np.ix_(even, odd)]
         return np.asarray(whole[np.ix_(odd, odd)] - across.conj().T @ inverse @ across, complex)
 
-    def _operator(self, hops: Pairs, tiling: Tiling) -> Schur:
-        halves = tiling.complement.pack(hops), tiling.pack(hops)
-        return Schur(
-            tiling.space, *halves, self.c0, self.lattice.first, tiling.halo, tiling.scratch
-        )
+    def _builder(self, tiling: Tiling) -> Callable[[Field], Any]:
+        work = aligned_zeros((2, *tiling.space.zeros().shape), tiling.dtype)
+        return partial(Schur, tiling.space, self.c0, self.lattice.first, tiling.halo, work)
 
-    def _hops_of(self, q: Schur) -> Pairs:
-        return self.tiling.unpack(q.odd_hops, self.tiling.complement.unpack(q.even_hops))
+
+def _converted(space: Space, field: Field, places: Places) -> Field:
+    out = space.zeros()
+    convert(out, field, places)
+    return out

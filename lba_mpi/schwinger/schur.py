@@ -27,25 +27,22 @@ from lba_mpi.schwinger.wilson import Mix, spin_difference, spin_sum
 
 @inline
 def _hopped(
-    psi: Field, own: Field, other: Field, row: int, i: int, width: int, shift: int
+    psi: Field, u: Field, width: int, t: int, i: int, parity: int, shift: int
 ) -> tuple[Vector, Vector]:
-    """Hψ at vector site `row` + i, whose neighbours in x are i + shift − 1 and i + shift.
-
-    The hops that start from this site's parity are its `own`.
-    """
-    at, behind, ahead = row + i, i + shift - 1, i + shift
+    """Hψ at vector site i of this parity, whose neighbours in x are i + shift − 1 and i + shift."""
+    row, own, other = t * width, (2 * t + parity) * width, (2 * t + 1 - parity) * width
+    behind, ahead, last = i + shift - 1, i + shift, width - 1
     if behind < 0:
-        last = row + width - 1
-        left = roll(load(other, 2 * last + 1) * spin_sum(psi, last), 1)
+        left = roll(load(u, 2 * (other + last) + 1) * spin_sum(psi, row + last), 1)
     else:
-        left = load(other, 2 * (row + behind) + 1) * spin_sum(psi, row + behind)
-    if ahead < width:
-        right = conj(load(own, 2 * at + 1)) * spin_difference(psi, row + ahead)
+        left = load(u, 2 * (other + behind) + 1) * spin_sum(psi, row + behind)
+    if ahead > last:
+        right = conj(load(u, 2 * (own + i) + 1)) * roll(spin_difference(psi, row), -1)
     else:
-        right = conj(load(own, 2 * at + 1)) * roll(spin_difference(psi, row), -1)
-    below, above = at - width, at + width
-    h0 = fma(load(other, 2 * below), load(psi, 2 * below), left) + right
-    return h0, fma(conj(load(own, 2 * at)), load(psi, 2 * above + 1), left) - right
+        right = conj(load(u, 2 * (own + i) + 1)) * spin_difference(psi, row + ahead)
+    below, above = load(psi, 2 * (row - width + i)), load(psi, 2 * (row + width + i) + 1)
+    h0 = fma(load(u, 2 * (other - 2 * width + i)), below, left) + right
+    return h0, fma(conj(load(u, 2 * (own + i))), above, left) - right
 
 
 @inline
@@ -53,11 +50,10 @@ def _slices(
     width: int, q: "Schur", out: Field, psi: Field, parity: int, v: Field, mix: Mix | None
 ) -> None:
     """out = Hψ, or a γ⁵(v − Hψ) + b x + c y with `mix` = (a, b, x, c, y)."""
-    own, other = (q.odd_hops, q.even_hops) if parity == ODD else (q.even_hops, q.odd_hops)
     for t in range(1, len(psi) - 1):
         shift = (q.first + t - 1 + parity) & 1
         for i in range(width):
-            h0, h1 = _hopped(psi, own, other, t * width, i, width, shift)
+            h0, h1 = _hopped(psi, q.hops, width, t, i, parity, shift)
             at = 2 * (t * width + i)
             if mix is not None:
                 a, b, x, c, y = mix
@@ -83,17 +79,22 @@ def _pass(q: "Schur", out: Field, psi: Field, parity: int, v: Field, mix: Mix | 
 
 class Schur(NamedTuple):
     space: Space
-    even_hops: Field  # u, laid out as half spinors, ghosts filled
-    odd_hops: Field
     c0: float
     first: int  # the time of this rank's first slice
     halo: Halo
     work: Field  # two half spinors
+    hops: Field  # u, in rows of an even and an odd half, ghosts filled
 
     @kernel
     def hop(self, out: Field, psi: Field, parity: int) -> None:
         """out = Hψ, on the sites of this parity."""
         _pass(self, out, psi, parity, psi, None)
+
+    @kernel
+    def complete(self, even: Field, odd: Field) -> None:
+        """even = H odd. Fills the ghosts of both."""
+        self.hop(even, odd, EVEN)
+        self.halo.fill(even)
 
     @kernel
     def mix(self, out: Field, a: float, psi: Field, b: float, v: Field, c: float, w: Field) -> None:

@@ -103,10 +103,10 @@ class Wilson(NamedTuple):
     """The loops are compiled a second time for L = 16: unrolled, they are a tenth faster."""
 
     space: Space
-    hops: Field  # c₀u, laid out as a spinor, ghosts filled
     c0: float
     halo: Halo
     ring: Field  # four slices of scratch
+    hops: Field  # c₀u, laid out as a spinor, ghosts filled
 
     @kernel
     def apply(self, out: Field, v: Field) -> None:
