@@ -35,8 +35,8 @@ class Network(NamedTuple):
 
 
 @kernel
-def _exchange(halo: Halo, field: NDArray[np.float64]) -> None:
-    for _ in range(REPEATS):
+def _exchange(halo: Halo, field: NDArray[np.float64], repeats: int) -> None:
+    for _ in range(repeats):
         for i in range(0, field.shape[1], CACHE_LINE // 8):  # or caches would keep the old faces
             field[1, i] += 1
             field[2, i] += 1
@@ -44,8 +44,8 @@ def _exchange(halo: Halo, field: NDArray[np.float64]) -> None:
 
 
 @kernel
-def _add_up(sums: GlobalSum) -> None:
-    for _ in range(REPEATS):
+def _add_up(sums: GlobalSum, repeats: int) -> None:
+    for _ in range(repeats):
         sums.total()
 
 
@@ -62,10 +62,11 @@ def measure_networks(comm: MPI.Intracomm, seconds: float) -> dict[str, Network]:
 def _measure(grid: ProcessGrid, seconds: float) -> Network:
     def exchange(face: int) -> float:
         field = aligned_zeros((*grid.padded, face // 8))
-        work = partial(_exchange, halo_for(grid, field), field)
+        work = partial(_exchange, halo_for(grid, field), field, REPEATS)
         return median_seconds(grid.comm, work, seconds) / REPEATS
 
     latency, long = exchange(SHORT_FACE), exchange(LONG_FACE)
     transfer = long - latency if long > latency else long  # on a busy machine, noise may win
-    adding = median_seconds(grid.comm, partial(_add_up, global_sum(grid)), seconds) / REPEATS
+    add_up = partial(_add_up, global_sum(grid), REPEATS)
+    adding = median_seconds(grid.comm, add_up, seconds) / REPEATS
     return Network(grid.comm.size, latency, 2 * LONG_FACE / transfer / 1e9, adding)
