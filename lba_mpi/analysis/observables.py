@@ -43,6 +43,7 @@ OBSERVABLES = {
     "lambda_max": Observable("spectrum", lambda ends: ends[:, 1]),
     "solver_iterations": Observable("solver_iterations"),
     "acceptance": Observable("accepted", physical=False),
+    "winding_acceptance": Observable("winding_accepted", physical=False),
     "update_iterations": Observable("iterations", physical=False),
     "delta_h": Observable("delta_h", physical=False),
     "exp_minus_delta_h": Observable("delta_h", lambda change: np.exp(-change), physical=False),

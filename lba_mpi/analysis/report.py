@@ -60,7 +60,7 @@ class Report:
             title=settings(entry["scanned"]) or entry["name"],
             facts=facts(entry),
             tables=list(point_tables(entry, channels=entry["fits"])),
-            pictures=_render(point_plots(point), prefix),
+            pictures=render(point_plots(point), prefix),
             warnings=entry["warnings"],
             job=yaml.safe_dump(entry["job"], sort_keys=False, allow_unicode=True),
         )
@@ -71,7 +71,7 @@ class Report:
             title="Scan over " + (", ".join(scan["keys"]) or "replicas"),
             facts=f"{len(points)} of {scan['points']} points have results",
             tables=list(scan_tables(scan, entries, LONGEST_LIST)),
-            pictures=_render(scan_plots(points, scan["keys"]), prefix=""),
+            pictures=render(scan_plots(points, scan["keys"])),
         )
         self.sections.insert(0, section)
 
@@ -94,7 +94,7 @@ class Report:
         return path.is_file() and f"/Creator ({CREATOR})".encode() in path.read_bytes()
 
 
-def _render(plots: Iterable[Plot], prefix: str) -> list[Picture]:
+def render(plots: Iterable[Plot], prefix: str = "") -> list[Picture]:
     """Figures are made lazily, here, so that they get our style and not the user's."""
     pictures = []
     with matplotlib.style.context(["default", STYLE]), np.errstate(all="ignore"):

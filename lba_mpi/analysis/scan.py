@@ -66,10 +66,12 @@ def digest(entry: Entry) -> Digest:
     algorithm = entry["job"]["algorithm"]
     variant = algorithm.get("correction") or algorithm.get("update")
     variant = variant or (algorithm.get("extrapolate") and "extrapolated")
+    # Its n and ε mean something else than the plain operator's. In 4D there is no other.
+    even_odd = algorithm.get("even_odd") and entry["job"]["model"] == "schwinger" and "even-odd"
     return Digest(
         name=entry["name"],
         scanned=entry["scanned"],
-        scheme=f"{algorithm['name']} {variant}" if variant else algorithm["name"],
+        scheme=" ".join(filter(None, (algorithm["name"], variant, even_odd))),
         exact=entry["exact"],
         size=entry["job"]["lattice"]["L"],
         n_epsilon=(algorithm["n"], algorithm["epsilon"]) if "epsilon" in algorithm else None,

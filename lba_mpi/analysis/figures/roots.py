@@ -35,14 +35,14 @@ def roots_figure(polynomial: Polynomial, ordering: str) -> Figure:
     figure = Figure(figsize=(9, 7.5), layout="constrained")
     grid = figure.add_gridspec(2, height_ratios=(4, 5))
     above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-    _draw_roots(above.add_subplot(), polynomial, ordering)
+    draw_roots(above.add_subplot(), polynomial, ordering)
     axes = [below.add_subplot(1, 2, k) for k in (1, 2)]
     _draw_fluctuations(axes, polynomial, ordering)
     below.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=7)
     return figure
 
 
-def _draw_roots(ax: Axes, polynomial: Polynomial, ordering: str) -> None:
+def draw_roots(ax: Axes, polynomial: Polynomial, ordering: str) -> None:
     roots = ordered_roots(polynomial, ordering)
     steps = np.arange(1, polynomial.n + 1)
     ax.plot([polynomial.epsilon, 1], [0, 0], color="0.6", linewidth=2)
