@@ -3,12 +3,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 MPI ?= mpich
+RANKS ?= 2
 BIN := $(VENV)/bin
 export PATH := $(abspath $(BIN)):$(PATH)
 # Two ranks on one core crawl unless a waiting rank gives it up; on two, that only slows them.
 export MPIR_CVAR_ENABLE_HEAVY_YIELD ?= $(shell [ $$(getconf _NPROCESSORS_ONLN) -lt 2 ] && echo 1 || echo 0)
 
-.PHONY: demo test test-serial test-mpi test-slurm lint validate
+.PHONY: demo test test-serial test-mpi test-slurm lint validate reproduce reproduce-quick
 .PRECIOUS: $(VENV)/with-%
 .NOTPARALLEL:
 
@@ -38,6 +39,14 @@ test-slurm: $(VENV)/with-$(MPI) $(VENV)/with-test
 
 validate: $(VENV)/with-$(MPI)
 	$(BIN)/mpiexec -n 2 $(BIN)/python tools/validate.py
+
+REPRODUCE := $(BIN)/mpiexec -n $(RANKS) $(BIN)/python -m mpi4py -m tools.reproduce
+
+reproduce: $(VENV)/with-$(MPI)
+	$(REPRODUCE) --out runs/thesis
+
+reproduce-quick: $(VENV)/with-$(MPI)
+	$(REPRODUCE) --out runs/thesis-quick --share 0.05
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .

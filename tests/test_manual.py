@@ -1,0 +1,99 @@
+"""The manual's commands and Python examples work, and so does every example job, all shortened."""
+
+import importlib
+import re
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+import lba_mpi
+import lba_mpi.job
+from lba_mpi.cli import COMMANDS, main
+from lba_mpi.job import load_job
+from lba_mpi.job.examples import examples
+from tests.shortening import shortened
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+ON_RANKS = re.compile(r"^mpiexec( -bind-to core)? -n \d+ ")
+SET_UP = ("source", "module", "mkdir", "pip", "python -m venv")
+"""Commands that prepare an environment. Installing has its own check, tools/check_install.sh."""
+
+
+def blocks(page):
+    return BLOCK.findall(page.read_text(encoding="utf-8"))
+
+
+def lba(*arguments):
+    with pytest.raises(SystemExit) as end:
+        main(arguments)
+    assert end.value.code == 0, arguments
+
+
+def provide(text):
+    """The files that a page takes for granted, unless it makes them."""
+    if "job.yaml" in text:
+        shutil.copy(examples()["demo"], "job.yaml")
+    if "scan.yaml" in text and "lba init scan" not in text:
+        shutil.copy(examples()["scan"], "scan.yaml")
+    if "out/manifest.json" in text:
+        lba("run", str(examples()["demo"]), "--out", "out")
+    if "cfg.100" in text:
+        shutil.copytree(ROOT / "tests/storage/format-1-qcd", "out/run")
+        lba_mpi.run_job(shortened(load_job(examples()["qcd-quenched"]), updates=1), "field")
+        lba("convert", "field", "field.nersc")
+        Path("field.nersc").rename("cfg.100")
+
+
+def execute(line):
+    """On one rank, and without Slurm: the tests of both are elsewhere."""
+    words = shlex.split(ON_RANKS.sub("", line).replace("$SCRATCH", "scratch"), comments=True)
+    match words:
+        case ["lba", "submit", *_]:
+            lba(*words[1:], "--dry-run")
+        case ["lba", "bench" | "tune" as name, *arguments]:  # they fill a given time: only parse
+            importlib.import_module(COMMANDS[name]).command.make_context(name, arguments)
+        case ["lba", *arguments]:
+            lba(*arguments)
+        case ["make", *_]:
+            subprocess.run([*words, "--dry-run"], cwd=ROOT, check=True, capture_output=True)
+        case [_, *_]:
+            assert line.startswith(SET_UP), f"this test cannot run {line!r}"
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
+def test_the_examples_of_a_page_work_in_their_order(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(lba_mpi.job, "load_job", lambda *given: shortened(load_job(*given), 150))
+    provide("".join(code for _, code in blocks(page)))
+    names = {"h5py": h5py, "links": np.ones((4, 4, 2), complex)}
+    for language, code in blocks(page):
+        if language == "python":
+            exec(code, names)
+        else:
+            for line in code.replace("\\\n", "").splitlines():
+                execute(line)
+
+
+@pytest.mark.parametrize("name", examples())
+def test_an_example_job_runs_and_reduces(name, tmp_path):
+    states = lba_mpi.run_scan(shortened(load_job(examples()[name]), 10), tmp_path, quiet=True)
+    assert {run.state for run in states} == {"done"}
+    for run in lba_mpi.reduce(tmp_path, report=False)["runs"]:
+        assert 0 < run["observables"]["plaquette"]["value"] <= 1
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
