@@ -26,14 +26,11 @@ class Comparison(NamedTuple):
     @property
     def distance(self) -> float | None:
         """In standard deviations. Where none was published, ours is the only error."""
-        if self.ours is None:
+        if self.ours is None or self.ours.error is None:
             return None
         published = Number.parse(self.published)
-        difference = abs(self.ours.value - published.value)
-        error = math.hypot(self.ours.error or 0, published.error or 0)
-        if not error:
-            return None if difference else 0.0
-        return difference / error
+        error = math.hypot(self.ours.error, published.error or 0)
+        return abs(self.ours.value - published.value) / error if error else None
 
     def cells(self) -> list[str]:
         distance = "" if self.distance is None else f"{self.distance:.1f}σ"
@@ -51,7 +48,7 @@ class Group(NamedTuple):
         far = sum(distance > DISAGREEMENT for distance in distances)
         count = f"{far} of {len(distances)}"
         if missing := len(self.comparisons) - len(distances):
-            count += f"; {missing} without result"
+            count += f"; {missing} not compared"
         return [self.title, *worst.cells(), count]
 
 

@@ -49,7 +49,7 @@ def groups() -> Iterator[Group]:
             Comparison(
                 f"{measure[6:]} n={row['n']}",
                 f"{row[measure]}(1)",  # read off a plot, to two decimals
-                Number(round(ours[index], 3)),
+                Number(round(ours[index], 3), 0.0),
             )
             for index, measure in enumerate(MEASURES)
             for row, ours in _published(ordering)

@@ -1,0 +1,15 @@
+# The cost of the four LBA schemes at 16x40: at the thesis's minima, and at a larger n.
+model: schwinger
+lattice: {L: 16, T: 40}
+beta: 5.0
+kappa: 0.245
+algorithm: {name: lba, trajectory: random-direction, noise_vectors: 1}
+thermalization: 1000
+updates: 10000
+measure: [plaquette, charge, {condensate: {tolerance: 1.0e-4}}, {pion: {tolerance: 1.0e-4}}]
+scan:
+  algorithm.correction: [accept1, accept1-adapted, accept2, reweight]
+points:
+  - {algorithm.n: 18, algorithm.epsilon: 0.01, algorithm.reflections: 1}
+  - {algorithm.n: 30, algorithm.epsilon: 0.005, algorithm.reflections: 1}
+  - {algorithm.n: 48, algorithm.epsilon: 0.005, algorithm.reflections: 2}

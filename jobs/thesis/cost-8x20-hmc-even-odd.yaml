@@ -1,0 +1,20 @@
+# The cost of the preconditioned HMC at 8x20, with Omelyan's integrator and rough force solves.
+model: schwinger
+lattice: {L: 8, T: 20}
+beta: 3.0
+kappa: 0.24
+c_M: 0.8
+algorithm:
+  name: hmc
+  even_odd: true
+  integrator: omelyan
+  tolerance: 1.0e-6
+  force_tolerance: 1.0e-3
+  force_precision: single
+thermalization: 200
+updates: 10000
+measure: [plaquette, charge, {condensate: {tolerance: 1.0e-4}}, {pion: {tolerance: 1.0e-4}}]
+points:
+  - {algorithm.steps: 2, algorithm.gauge_steps: 2, algorithm.length: 1.0}
+  - {algorithm.steps: 3, algorithm.gauge_steps: 0, algorithm.length: 1.0}
+  - {algorithm.steps: 3, algorithm.gauge_steps: 2, algorithm.length: 1.4}
