@@ -13,7 +13,12 @@ algorithm:
   force_precision: single
 thermalization: 200
 updates: 10000
-measure: [plaquette, charge, {condensate: {tolerance: 1.0e-4}}, {pion: {tolerance: 1.0e-4}}]
+measure:
+  - plaquette
+  - charge
+  - condensate: {every: 5, tolerance: 1.0e-4}
+  - pion: {every: 5, tolerance: 1.0e-4}
 points:
-  - {algorithm.steps: 3, algorithm.gauge_steps: 2, algorithm.length: 0.8}
+  - {algorithm.steps: 1, algorithm.gauge_steps: 1, algorithm.length: 0.3}
+  - {algorithm.steps: 2, algorithm.gauge_steps: 1, algorithm.length: 0.5}
   - {algorithm.steps: 4, algorithm.gauge_steps: 0, algorithm.length: 1.0}

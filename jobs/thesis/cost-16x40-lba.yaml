@@ -6,10 +6,18 @@ kappa: 0.245
 algorithm: {name: lba, trajectory: random-direction, noise_vectors: 1}
 thermalization: 1000
 updates: 10000
-measure: [plaquette, charge, {condensate: {tolerance: 1.0e-4}}, {pion: {tolerance: 1.0e-4}}]
-scan:
-  algorithm.correction: [accept1, accept1-adapted, accept2, reweight]
+measure:
+  - plaquette
+  - charge
+  - condensate: {every: 5, tolerance: 1.0e-4}
+  - pion: {every: 5, tolerance: 1.0e-4}
 points:
-  - {algorithm.n: 18, algorithm.epsilon: 0.01, algorithm.reflections: 1}
-  - {algorithm.n: 30, algorithm.epsilon: 0.005, algorithm.reflections: 1}
-  - {algorithm.n: 48, algorithm.epsilon: 0.005, algorithm.reflections: 2}
+  - {algorithm.correction: accept1, algorithm.n: 18, algorithm.epsilon: 0.01, algorithm.reflections: 1}
+  - {algorithm.correction: accept1, algorithm.n: 30, algorithm.epsilon: 0.005, algorithm.reflections: 1}
+  - {algorithm.correction: accept1-adapted, algorithm.n: 18, algorithm.epsilon: 0.01, algorithm.reflections: 1}
+  - {algorithm.correction: accept1-adapted, algorithm.n: 30, algorithm.epsilon: 0.005, algorithm.reflections: 1}
+  - {algorithm.correction: accept1-adapted, algorithm.n: 48, algorithm.epsilon: 0.005, algorithm.reflections: 2}
+  - {algorithm.correction: accept2, algorithm.n: 18, algorithm.epsilon: 0.01, algorithm.reflections: 1}
+  - {algorithm.correction: accept2, algorithm.n: 30, algorithm.epsilon: 0.005, algorithm.reflections: 1}
+  - {algorithm.correction: reweight, algorithm.n: 30, algorithm.epsilon: 0.005, algorithm.reflections: 2}
+  - {algorithm.correction: reweight, algorithm.n: 48, algorithm.epsilon: 0.003, algorithm.reflections: 1}
