@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple, Protocol
 
 from lba_mpi.numerics.cg import ConjugateGradient
+from lba_mpi.numerics.mixed import MixedConjugateGradient, TwoPrecisions
 from lba_mpi.numerics.space import Dirac, Field, Space, square
 from lba_mpi.parallel.random import Stream
 
@@ -16,19 +17,6 @@ class Quarks(Protocol):
     def operator(self, gauge: Any) -> Dirac: ...
 
 
-class TwoPrecisions(Protocol):
-    """Quarks whose operator and spinors can be rounded to single precision."""
-
-    @property
-    def single_space(self) -> Space: ...
-
-    def in_single(self, q: Any) -> Dirac: ...
-
-    def to_single(self, spinor: Field, /) -> Field: ...
-
-    def to_double(self, spinor: Field, /) -> Field: ...
-
-
 class Solver(Protocol):
     def __call__(self, q: Any, shift: float, b: Field, guess: Field | None) -> tuple[Field, int]:
         """A new array with (Q² + shift)⁻¹ b, and the number of iterations."""
@@ -40,9 +28,19 @@ class PlainSolver:
 
     def __call__(self, q: Dirac, shift: float, b: Field, guess: Field | None) -> tuple[Field, int]:
         iterations = self.cg.solve(square(q, shift), b, guess).iterations
-        solution = q.space.zeros()
-        solution[...] = self.cg.x
-        return solution, iterations
+        return _copy(q.space, self.cg.x), iterations
+
+
+class MixedSolver:
+    """Iterates in single precision, and meets its tolerance in double."""
+
+    def __init__(self, quarks: TwoPrecisions, tolerance: float, max_iterations: int) -> None:
+        self.quarks, self.cg = quarks, MixedConjugateGradient(quarks, tolerance, max_iterations)
+
+    def __call__(self, q: Dirac, shift: float, b: Field, guess: Field | None) -> tuple[Field, int]:
+        rough = square(self.quarks.in_single(q), shift)
+        iterations = self.cg.solve(square(q, shift), rough, b, guess).iterations
+        return _copy(q.space, self.cg.x), iterations
 
 
 class SingleSolver:
@@ -69,3 +67,9 @@ class Solvers(NamedTuple):
     action: Solver
     force: Solver
     extrapolate: bool = False
+
+
+def _copy(space: Space, spinor: Field) -> Field:
+    copy = space.zeros()
+    copy[...] = spinor
+    return copy

@@ -6,7 +6,7 @@ from typing import Any
 from lba_mpi import job as keys
 from lba_mpi.algorithms.hmc import Hmc, Momenta
 from lba_mpi.algorithms.integrators import Level, Term
-from lba_mpi.algorithms.solvers import PlainSolver, Quarks, SingleSolver, Solvers
+from lba_mpi.algorithms.solvers import MixedSolver, PlainSolver, Quarks, SingleSolver, Solvers
 from lba_mpi.algorithms.terms import Plaquettes, Pseudofermion
 from lba_mpi.parallel.random import Generator
 
@@ -18,15 +18,7 @@ def build_hmc(
     generator: Generator,
     more_terms: Sequence[Term] = (),
 ) -> Hmc:
-    """With `force_precision: single`, the quarks must have `TwoPrecisions`."""
-    action = force = PlainSolver(quarks, settings.tolerance, settings.max_iterations)
-    single = settings.force_precision == "single"
-    if settings.force_tolerance or single:
-        rough: Any = SingleSolver if single else PlainSolver
-        tolerance = settings.force_tolerance or settings.tolerance
-        force = rough(quarks, tolerance, settings.max_iterations)
-    solvers, mass = Solvers(action, force, settings.extrapolate), settings.hasenbusch
-
+    solvers, mass = _solvers(settings, quarks), settings.hasenbusch
     outer: list[Term] = [Pseudofermion(momenta, quarks, solvers, mass), *more_terms]
     if mass:
         outer.append(Pseudofermion(momenta, quarks, solvers, heavier=mass))
@@ -36,3 +28,16 @@ def build_hmc(
     else:
         levels = [Level([*outer, Plaquettes(momenta)], settings.steps, settings.integrator)]
     return Hmc(momenta, levels, settings.length, generator, settings.check_reversibility)
+
+
+def _solvers(settings: keys.Hmc, quarks: Any) -> Solvers:
+    """With `force_precision: single`, the quarks must have `TwoPrecisions`."""
+    fine = settings.tolerance, settings.max_iterations
+    rough = settings.force_tolerance or settings.tolerance, settings.max_iterations
+    if settings.force_precision == "single":
+        return Solvers(
+            MixedSolver(quarks, *fine), SingleSolver(quarks, *rough), settings.extrapolate
+        )
+    action = PlainSolver(quarks, *fine)
+    force = PlainSolver(quarks, *rough) if settings.force_tolerance else action
+    return Solvers(action, force, settings.extrapolate)
