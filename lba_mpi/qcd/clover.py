@@ -23,21 +23,19 @@ from lba_mpi.parallel.simd import (
     vectors_in,
     zero,
 )
+from lba_mpi.qcd.lattice import EVEN, ODD
 from lba_mpi.qcd.paths import PLANES, Path, Step, loop
 
 BLOCK = 18
 Six = tuple[Vector, ...]
 
 LEAVES = [
-    Path(plane, loop(first, second), 1 / 8)
+    Path(plane, loop(Step(nu, first), Step(mu, second)), -first * second / 8)
     for plane, (mu, nu) in enumerate(PLANES)
-    for first, second in [
-        (Step(mu), Step(nu)),
-        (Step(nu), Step(mu, -1)),
-        (Step(mu, -1), Step(nu, -1)),
-        (Step(nu, -1), Step(mu)),
-    ]
+    for first in (1, -1)
+    for second in (1, -1)
 ]
+"""Two of each plane's four are taken as minus their adjoints, so that pairs end on one link."""
 
 
 @inline
@@ -122,8 +120,7 @@ def _invert(a: Field) -> Vector:
 
 @kernel
 def make_blocks(
-    odd: Field,
-    even: Field,
+    blocks: Field,
     leaves: Field,
     spin: NDArray[np.complex128],
     diagonals: NDArray[np.float64],
@@ -140,7 +137,7 @@ def make_blocks(
         logs = zero(a).real
         for site in range(vectors_in(leaves[row]) // 54):
             is_even = (parities[row] + site // columns + site) % 2 == 0
-            out = even[row] if is_even else odd[row]
+            out = blocks[row, EVEN if is_even else ODD]
             for chirality in range(2):
                 _assemble(a, diagonals[row], spin[chirality], leaves[row], 54 * site)
                 if is_even:

@@ -2,29 +2,21 @@
 
     Q̂ = ĉ₀ γ₅ (A_oo − H A_ee⁻¹ H)
 
-Each plane gets its hopping term and at once, while that is in the cache, its blocks.
+Each plane gets its hopping term and at once, while that is in the cache, its blocks. `wavefront`
+gives the order of the planes.
 """
 
 from typing import NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
 
 from lba_mpi.numerics.space import Field, Space
 from lba_mpi.parallel.halo import Halo
 from lba_mpi.parallel.jit import inline, kernel
 from lba_mpi.parallel.simd import fma, load, store, vectors_in, zero
 from lba_mpi.qcd.clover import plus_block_times
-from lba_mpi.qcd.hopping import hop_plane
+from lba_mpi.qcd.hopping import Hopping, Wanted, hop_plane, pass_along
+from lba_mpi.qcd.lattice import EVEN
 from lba_mpi.qcd.su3 import load_triple, scaled, store_triple
-
-
-@inline
-def _hop(q: "Clover", psi: Field, row: int, parity: int, blocks: Field) -> None:
-    """q.plane = Hψ on the even (0) or odd (1) sites of a row."""
-    hop_plane(
-        q.plane, q.hops, psi, row, q.parities[row] ^ parity, q.stride, q.sides, q.scratch, blocks
-    )
+from lba_mpi.qcd.wavefront import FINISH, START, Tasks
 
 
 @inline
@@ -47,55 +39,73 @@ def _finish(out: Field, scale: float, blocks: Field, psi: Field, hopped: Field) 
         store_triple(out, 6 * block + 3, scaled(signed, w[3:]))
 
 
+@inline
+def _add_terms(out: Field, first: Field, b: float, v: Field, c: float, w: Field) -> None:
+    for i in range(vectors_in(out)):
+        store(out, i, fma(c, load(w, i), fma(b, load(v, i), load(first, i))))
+
+
+@kernel
+def _perform(
+    q: "Clover",
+    tasks: Tasks,
+    even: Field,
+    out: Field,
+    a: float,
+    psi: Field,
+    b: float,
+    v: Field,
+    c: float,
+    w: Field,
+) -> None:
+    """even = A_ee⁻¹ Hψ; and if the tasks go back to the odd sites, out = a Q̂ψ + b v + c w."""
+    h, plane, plain = q.hopping, q.plane, b == 0 and c == 0
+    sources, targets = (psi, even), (even, out)  # by the parity that is computed
+    for task in range(len(tasks)):
+        what, parity, row = tasks[task, 0], tasks[task, 1], tasks[task, 2]
+        if what == START:
+            q.halo.start(sources[1 - parity])
+        elif what == FINISH:
+            q.halo.finish(sources[1 - parity])
+        else:
+            following = min(task + 1, len(tasks) - 1)
+            next_parity, next_row = tasks[following, 1], tasks[following, 2]
+            next_shade = h.parities[next_row] ^ next_parity
+            blocks, target = q.blocks[row, parity], targets[parity][row]
+            then = pass_along(h, 0, sources[next_parity], next_row, next_shade)
+            wanted = Wanted(blocks, (target, psi[row]), then)
+            hop_plane(plane, h, sources[parity], row, h.parities[row] ^ parity, wanted)
+            if parity == EVEN:
+                _times_inverse(target, blocks, plane)
+            else:
+                _finish(target if plain else plane, a * q.c0, blocks, psi[row], plane)
+                if not plain:
+                    _add_terms(target, plane, b, v[row], c, w[row])
+
+
 class Clover(NamedTuple):
     space: Space
-    hops: Field  # ghosts filled
-    odd_blocks: Field  # A
-    even_blocks: Field  # A⁻¹
+    hopping: Hopping
+    blocks: Field  # [row, parity]: A⁻¹ on the even sites, and A on the odd ones
     c0: float
-    parities: NDArray[np.int64]  # of t + x₁ in each row
-    stride: int
-    sides: tuple[int, int]
+    there: Tasks
+    there_and_back: Tasks
     halo: Halo
     work: Field  # two spinors
     plane: Field  # one row
-    scratch: Field
 
-    @kernel
     def complete(self, even: Field, odd: Field) -> None:
         """even = A_ee⁻¹ H odd, so that Mψ = 0 on the even sites. Fills the ghosts of both."""
-        self.halo.fill(odd)
-        for row in range(len(odd)):
-            if self.space.lines[row] >= 0:
-                _hop(self, odd, row, 0, self.even_blocks[row])
-                _times_inverse(even[row], self.even_blocks[row], self.plane)
-        self.halo.fill(even)
-
-    @kernel
-    def mix(self, out: Field, a: float, psi: Field, b: float, v: Field, c: float, w: Field) -> None:
-        """out = a Q̂ψ + b v + c w."""
-        even, plane, plain = self.work[0], self.plane, b == 0 and c == 0
-        self.complete(even, psi)
-        for row in range(len(psi) - 1, -1, -1):  # the hops used last are still in the cache
-            if self.space.lines[row] >= 0:
-                _hop(self, even, row, 1, self.odd_blocks[row])
-                _finish(
-                    out[row] if plain else plane, a * self.c0, self.odd_blocks[row], psi[row], plane
-                )
-                for i in range(0 if plain else vectors_in(plane)):
-                    store(
-                        out[row],
-                        i,
-                        fma(c, load(w[row], i), fma(b, load(v[row], i), load(plane, i))),
-                    )
+        _perform(self, self.there, even, odd, 0.0, odd, 0.0, odd, 0.0, odd)
 
     @kernel
     def apply(self, out: Field, v: Field) -> None:
         """out = Q̂ v."""
-        self.mix(out, 1.0, v, 0.0, v, 0.0, v)
+        _perform(self, self.there_and_back, self.work[0], out, 1.0, v, 0.0, v, 0.0, v)
 
     @kernel
     def square(self, out: Field, a: float, b: float, v: Field, c: float, w: Field) -> None:
         """out = (a Q̂² + b) v + c w."""
-        self.mix(self.work[1], 1.0, v, 0.0, v, 0.0, v)
-        self.mix(out, a, self.work[1], b, v, c, w)
+        even, once = self.work[0], self.work[1]
+        _perform(self, self.there_and_back, even, once, 1.0, v, 0.0, v, 0.0, v)
+        _perform(self, self.there_and_back, even, out, a, once, b, v, c, w)

@@ -12,69 +12,97 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lba_mpi.numerics.space import Field
-from lba_mpi.parallel.jit import kernel
+from lba_mpi.parallel.jit import inline, kernel
 from lba_mpi.parallel.simd import conj, load, store, vectors_in, zero
 from lba_mpi.qcd.clover import BLOCK, plus_entry_times
 from lba_mpi.qcd.dirac import Clover
-from lba_mpi.qcd.gamma import GAMMA, GAMMA5
+from lba_mpi.qcd.gamma import GAMMA5
 from lba_mpi.qcd.gauge import Gauge
+from lba_mpi.qcd.hopping import AHEAD, BEHIND, Hopping, half, neighbour
+from lba_mpi.qcd.lattice import EVEN
 from lba_mpi.qcd.paths import PLANES, Insert, Path, PathSum, Step, loop, sideways
 from lba_mpi.qcd.quarks import Quarks
-from lba_mpi.qcd.su3 import conjugate, fetched_triple, load_triple, plus_scaled, store_triple
-from lba_mpi.qcd.tiling import step
+from lba_mpi.qcd.su3 import (
+    Triple,
+    conjugate,
+    fetched_triple,
+    load_triple,
+    plus_scaled,
+    scaled,
+    store_triple,
+)
 
-EVEN, ODD = 0, 1
+Spinor = tuple[Field, Field]
+"""On the even and on the odd sites."""
+
+
+@inline
+def _add_outer(out: Field, at: int, left: Triple, right: Triple) -> None:
+    """The matrix there += left right†."""
+    for a in range(3):
+        row = plus_scaled(load_triple(out, at + 3 * a), left[a], conjugate(right))
+        store_triple(out, at + 3 * a, row)
 
 
 @kernel
-def _add_outer(
-    q: Clover,
+def _add_to_links(
+    h: Hopping,
+    lines: NDArray[np.int64],
+    columns: int,
     out: Field,
-    slot: int,
-    parity: int,
-    here: Field,
-    there: Field,
-    offset: NDArray[np.int64],
-    spin: NDArray[np.complex128],
+    x: Spinor,
+    w: Spinor,
     weights: NDArray[np.complex128],
 ) -> None:
-    """On one parity, out[slot] += weight Σ_s (spin there(x + offset))_s here_s†(x)."""
-    rows, columns = q.sides
-    numbers = vectors_in(out[0]) // (rows * columns)
+    """V_μ(x) += weight tr_spin γ₅(1 − γ_μ) [Ω(x + μ̂) X†(x) + X(x + μ̂) Ω†(x)], by half spinors."""
     for row in range(len(out)):
-        if q.space.lines[row] < 0:
-            continue
-        source = there[row + offset[0]]
-        for y in range(rows):
-            far_y, across_y = step(y, offset[1], rows)
-            for z in range((y + q.parities[row] + parity) & 1, columns, 2):
-                far_z, across_z = step(z, offset[2], columns)
-                site, far = y * columns + z, 12 * ((far_y * columns + far_z) >> 1)
-                for s in range(4):
-                    left = zero(out), zero(out), zero(out)
-                    for t in range(4):
-                        if spin[s, t] != 0:
-                            left = plus_scaled(
-                                left, weights[row] * spin[s, t], load_triple(source, far + 3 * t)
-                            )
-                    left = fetched_triple(left, across_y, across_z)
-                    right = conjugate(load_triple(here[row], 12 * (site >> 1) + 3 * s))
-                    for a in range(3):
-                        at = site * numbers + 9 * slot + 3 * a
-                        store_triple(
-                            out[row], at, plus_scaled(load_triple(out[row], at), left[a], right)
+        for site in range(vectors_in(out[row]) // 36 if lines[row] >= 0 else 0):
+            shade = (site // columns + site) % 2
+            parity = h.parities[row] ^ shade
+            for mu in range(4):
+                far, across_y, across_z = neighbour(h, shade, site >> 1, mu, AHEAD)
+                for term in range(2):
+                    here = (x, w)[term][parity][row]
+                    there = (w, x)[term][1 - parity][h.rows[row, mu, AHEAD]]
+                    for spin in range(2):
+                        left = fetched_triple(half(there, far, mu, AHEAD, spin), across_y, across_z)
+                        right = half(here, site >> 1, mu, BEHIND, spin)
+                        _add_outer(
+                            out[row], 36 * site + 9 * mu, scaled(weights[row, mu], left), right
                         )
 
 
 @kernel
-def _add_inverse_blocks(q: Clover, out: Field, spin: NDArray[Any]) -> None:
+def _add_to_planes(
+    h: Hopping,
+    lines: NDArray[np.int64],
+    columns: int,
+    out: Field,
+    x: Spinor,
+    w: Spinor,
+    spin: NDArray[np.complex128],
+) -> None:
+    """O(x) += tr_spin spin[plane] Ω(x) X†(x), for a `spin` like σ_μν: one entry in each row."""
+    for row in range(len(out)):
+        for site in range(vectors_in(out[row]) // 54 if lines[row] >= 0 else 0):
+            parity, at = (h.parities[row] + site // columns + site) % 2, 12 * (site >> 1)
+            for plane in range(6):
+                for s in range(4):
+                    t = s if spin[plane, s, s] != 0 else s ^ 1
+                    left = scaled(spin[plane, s, t], load_triple(w[parity][row], at + 3 * t))
+                    right = load_triple(x[parity][row], at + 3 * s)
+                    _add_outer(out[row], 54 * site + 9 * plane, left, right)
+
+
+@kernel
+def _add_inverse_blocks(q: Clover, sides: tuple[int, int], out: Field, spin: NDArray[Any]) -> None:
     """On the even sites, O_ab += Σ spin_st (A⁻¹)_(t a)(s b), for each chirality and plane."""
-    rows, columns = q.sides
+    rows, columns = sides
     for row in range(len(out)):
         if q.space.lines[row] < 0:
             continue
         for y in range(rows):
-            for z in range((y + q.parities[row]) & 1, columns, 2):
+            for z in range((y + q.hopping.parities[row]) & 1, columns, 2):
                 site = y * columns + z
                 for chirality, plane, s, t in np.ndindex(spin.shape):
                     if spin[chirality, plane, s, t] == 0:
@@ -88,7 +116,7 @@ def _add_inverse_blocks(q: Clover, out: Field, spin: NDArray[Any]) -> None:
                             at = 54 * site + 9 * plane + 3 * a + b
                             total = plus_entry_times(
                                 load(out[row], at),
-                                q.even_blocks[row],
+                                q.blocks[row, EVEN],
                                 block,
                                 3 * t + a,
                                 3 * s + b,
@@ -98,13 +126,15 @@ def _add_inverse_blocks(q: Clover, out: Field, spin: NDArray[Any]) -> None:
 
 
 @kernel
-def _subtract_adjoint(matrices: Field) -> None:
-    for at in range(0, vectors_in(matrices), 9):
-        for a in range(3):
-            for b in range(a + 1):
-                entry = load(matrices, at + 3 * a + b) - conj(load(matrices, at + 3 * b + a))
-                store(matrices, at + 3 * a + b, entry)
-                store(matrices, at + 3 * b + a, -conj(entry))
+def _subtract_adjoint(field: Field, rows: NDArray[np.int64]) -> None:
+    for row in rows:
+        matrices = field[row]
+        for at in range(0, vectors_in(matrices), 9):
+            for a in range(3):
+                for b in range(a + 1):
+                    entry = load(matrices, at + 3 * a + b) - conj(load(matrices, at + 3 * b + a))
+                    store(matrices, at + 3 * a + b, entry)
+                    store(matrices, at + 3 * b + a, -conj(entry))
 
 
 def _staples_with_insertion(gauge: Gauge) -> list[Path]:
@@ -130,6 +160,7 @@ class QuarkForces:
         self._halo = gauge.lattice.halo(self._insertions)
         self._paths = PathSum(gauge.lattice, _staples_with_insertion(gauge))
         self._even = quarks.space.zeros(), quarks.space.zeros()
+        self._columns = gauge.lattice.tiling.sides[1]
         self._pending = False
 
     def add_pseudofermion(self, step: float, q: Clover, xi: Field, omega: Field) -> None:
@@ -137,47 +168,26 @@ class QuarkForces:
         x, w = (self._even[0], xi), (self._even[1], omega)
         q.complete(*x)
         q.complete(*w)
-        steps, weights = self.gauge.lattice.steps, 2 * q.c0 * step * self.quarks.weights.T.copy()
-        ones = np.full(weights.shape[1], -2 * q.c0 * step, complex)
-        for parity in EVEN, ODD:
-            for mu in range(4):
-                spin = GAMMA5 @ (np.eye(4) - GAMMA[mu])
-                for here, there in (x, w), (w, x):
-                    _add_outer(
-                        q,
-                        self.staples,
-                        mu,
-                        parity,
-                        here[parity],
-                        there[1 - parity],
-                        steps[mu],
-                        spin,
-                        weights[mu],
-                    )
-            for plane in range(6 if self.quarks.has_clover else 0):
-                spin = GAMMA5 @ self.quarks.i_sigma[plane]
-                _add_outer(
-                    q,
-                    self._insertions,
-                    plane,
-                    parity,
-                    x[parity],
-                    w[parity],
-                    0 * steps[0],
-                    spin,
-                    ones,
-                )
+        where, scale = (q.hopping, q.space.lines, self._columns), 2 * q.c0 * step
+        _add_to_links(*where, self.staples, x, w, scale * self.quarks.weights)
+        if self.quarks.has_clover:
+            _add_to_planes(*where, self._insertions, x, w, -scale * GAMMA5 @ self.quarks.i_sigma)
         self._pending = self.quarks.has_clover
 
     def add_determinant(self, step: float, q: Clover) -> None:
         """S = −ln det² A_ee, so δS = −2 tr(A⁻¹ δT)."""
-        _add_inverse_blocks(q, self._insertions, -2 * step * self.quarks.chiral_sigma)
+        _add_inverse_blocks(
+            q,
+            self.gauge.lattice.tiling.sides,
+            self._insertions,
+            -2 * step * self.quarks.chiral_sigma,
+        )
         self._pending = self.quarks.has_clover
 
     def finish(self) -> None:
         """Turn the O collected so far into V. The links must not have moved meanwhile."""
         if self._pending:
-            _subtract_adjoint(self._insertions)
+            _subtract_adjoint(self._insertions, self.gauge.lattice.own_rows)
             self._halo.fill(self._insertions)
             self._paths.add(self.staples, 1.0, self.gauge.links, self._insertions)
             self._insertions.fill(0)

@@ -45,6 +45,7 @@ class Gauge:
 
         self.staples = [PathSum(lattice, self._staples(mu)) for mu in range(4)]
         """Σ w × staple: `staples[μ]` adds V to slot μ, where S = −(β/3) Re tr(U_μ V) + the rest."""
+        self.all_staples = PathSum(lattice, [path for mu in range(4) for path in self._staples(mu)])
         self._action = _Traces(lattice, self._weight)
         self._mean = _Traces(
             lattice, lambda mu, t: np.ones(len(t)) if mu == 0 else self._weight(mu, t)
@@ -137,5 +138,5 @@ class _Traces:
 
     def total(self, links: Field) -> float:
         loops = self.lattice.zeros(9)
-        self._loops.add(loops, 1.0, links)
+        self._loops.assign(loops, 1.0, links)
         return self.lattice.dot(self._one, loops) / 3

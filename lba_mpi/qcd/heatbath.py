@@ -90,19 +90,17 @@ def _update_plane(
 def sweep_links(gauge: Gauge, heatbath: Stream | None = None) -> None:
     """A heatbath, which takes 24 draws from the stream, or without one an over-relaxation."""
     lattice, tiling = gauge.lattice, gauge.lattice.tiling
-    parities = np.indices(tiling.sides).sum(axis=0).ravel() % 2
     _, first, which = np.unique(tiling.sites[0], return_index=True, return_inverse=True)
     count = tiling.sites.size // 2
     staples, turns = lattice.zeros(4 * 9), tiling.zeros(1, 1)[0]
     for parity in range(2):
-        staples.fill(0)
         for mu in range(4):
-            gauge.staples[mu].add(staples, gauge.beta / 3, gauge.links)
+            gauge.staples[mu].assign(staples, gauge.beta / 3, gauge.links, parity)
             stream = heatbath and heatbath._replace(draw=heatbath.draw + 3 * (4 * parity + mu))
-            places = [9 * (4 * np.flatnonzero(parities == (parity + c) % 2) + mu) for c in range(2)]
+            places = 9 * (4 * tiling.shades + mu)
             for row in np.flatnonzero(gauge.free[:, mu]):
                 parts = np.zeros((4, count + -count % BATCH))
-                where, line = places[lattice.parities[row]], lattice.lines[row]
+                where, line = places[lattice.parities[row] ^ parity], lattice.lines[row]
                 _update_plane(
                     gauge.links[row], staples[row], where, stream, line, first[which], turns, parts
                 )

@@ -5,139 +5,137 @@
 The hops u are κU with the phases of the boundary conditions. A spinor is 12 complex vectors, spin
 by spin. (1 ∓ γ_μ)ψ is known from its upper half h = ψ↑ ∓ e_μψ↓, its lower half being ∓e_μ†h; so
 only h meets the link.
+
+A plane takes one pass for each direction. A pass reads a few short runs of memory, too short for
+the processor to foresee, so each pass asks for those of the next.
 """
 
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
 from lba_mpi.numerics.space import Field
-from lba_mpi.parallel.jit import inline, kernel
-from lba_mpi.parallel.simd import Vector, load, prefetch, store
+from lba_mpi.parallel.jit import inline
+from lba_mpi.parallel.simd import Vector, item, load, prefetch, store, vectors_in
 from lba_mpi.qcd.gamma import times_e
 from lba_mpi.qcd.su3 import Triple, adjoint_times_column, fetched_triple, store_triple, times_column
-from lba_mpi.qcd.tiling import step
 
-SCRATCH = 8 * 6
-"""Complex vectors that `hop_plane` needs: u h for every hop."""
+AHEAD, BEHIND = 0, 1
 
-NEXT_SITE = 2 * 4 * 9
-"""How far the links of the next site of one parity lie ahead. They are asked for early: they come
-from main memory, in pieces too short for the processor to foresee."""
 
-Edge = tuple[int, int]
+class Hopping(NamedTuple):
+    hops: Field  # [row, μ, shade], each a row of a half field
+    parities: NDArray[np.int64]  # of t + x₁ in each row
+    rows: NDArray[np.int64]  # `Lattice.neighbours`
+    sites: NDArray[np.int64]  # `Tiling.neighbours`
+    scratch: Field  # half a spinor
+
+
+class Pass(NamedTuple):
+    """What one direction of one plane reads."""
+
+    hops_ahead: Field
+    hops_behind: Field
+    psi_ahead: Field
+    psi_behind: Field
+
+
+class Wanted(NamedTuple):
+    """What will be read after a plane's hops, and is brought into the cache during them."""
+
+    blocks: Field
+    spinors: tuple[Field, Field]
+    first_pass: Pass  # of the next plane
 
 
 @inline
-def _project(psi: Field, at: int, mu: int, forward: bool, spin: int) -> Vector:
+def pass_along(h: Hopping, mu: int, psi: Field, row: int, shade: int) -> Pass:
+    ahead, behind = item(h.rows, 8 * row + 2 * mu + AHEAD), item(h.rows, 8 * row + 2 * mu + BEHIND)
+    far_shade = shade if mu < 2 else 1 - shade
+    return Pass(h.hops[row, mu, shade], h.hops[behind, mu, far_shade], psi[ahead], psi[behind])
+
+
+@inline
+def neighbour(h: Hopping, shade: int, site: int, mu: int, way: int) -> tuple[int, int, int]:
+    """Where it lies in its row of a half field, and the edges crossed, as `fetched` takes them."""
+    if mu < 2:
+        return site, 0, 0
+    at = 2 * (8 * site + 4 * shade + 2 * (mu - 2) + way)
+    across = (1 if way == AHEAD else -1) if item(h.sites, at + 1) else 0
+    return item(h.sites, at), across if mu == 2 else 0, across if mu == 3 else 0
+
+
+@inline
+def _project(psi: Field, at: int, mu: int, way: int, spin: int) -> Vector:
     upper, lower = load(psi, at + 3 * spin), times_e(mu, load(psi, at + 6), load(psi, at + 9))
-    return upper - lower[spin] if forward else upper + lower[spin]
+    return upper - lower[spin] if way == AHEAD else upper + lower[spin]
 
 
 @inline
-def _half(psi: Field, site: int, mu: int, forward: bool, spin: int) -> Triple:
-    at = 12 * (site >> 1)
+def half(psi: Field, site: int, mu: int, way: int, spin: int) -> Triple:
+    """One spin component of h, for a hop from AHEAD or from BEHIND."""
     return (
-        _project(psi, at, mu, forward, spin),
-        _project(psi, at + 1, mu, forward, spin),
-        _project(psi, at + 2, mu, forward, spin),
+        _project(psi, 12 * site, mu, way, spin),
+        _project(psi, 12 * site + 1, mu, way, spin),
+        _project(psi, 12 * site + 2, mu, way, spin),
     )
 
 
 @inline
-def _from_ahead(out: Field, mu: int, u: Field, site: int, psi: Field, far: int, edge: Edge) -> None:
-    at = 36 * site + 9 * mu
-    prefetch(u, at + NEXT_SITE, 9)
-    h = fetched_triple(_half(psi, far, mu, True, 0), edge[0], edge[1])
-    store_triple(out, 12 * mu, times_column(u, at, h))
-    h = fetched_triple(_half(psi, far, mu, True, 1), edge[0], edge[1])
-    store_triple(out, 12 * mu + 3, times_column(u, at, h))
+def _rebuild(out: Field, at: int, mu: int, spin: int, ahead: Vector, behind: Vector) -> None:
+    """Add what one component of the two u h gives to a spinor; direction 0 starts the sum."""
+    # e₀ is Hermitean, the others are anti-Hermitean; e₁ and e₂ exchange the spins.
+    difference = behind - ahead if mu == 0 else ahead - behind
+    other = 1 - spin if 0 < mu < 3 else spin
+    upper, lower = ahead + behind, times_e(mu, difference, difference)[other]
+    if mu > 0:
+        upper, lower = upper + load(out, at + 3 * spin), lower + load(out, at + 6 + 3 * other)
+    store(out, at + 3 * spin, upper)
+    store(out, at + 6 + 3 * other, lower)
 
 
 @inline
-def _from_behind(out: Field, mu: int, u: Field, psi: Field, far: int, edge: Edge) -> None:
-    at = 36 * far + 9 * mu
-    prefetch(u, at + NEXT_SITE, 9)
-    moved = adjoint_times_column(u, at, _half(psi, far, mu, False, 0))
-    store_triple(out, 12 * mu + 6, fetched_triple(moved, edge[0], edge[1]))
-    moved = adjoint_times_column(u, at, _half(psi, far, mu, False, 1))
-    store_triple(out, 12 * mu + 9, fetched_triple(moved, edge[0], edge[1]))
+def _from_ahead(h: Hopping, p: Pass, mu: int, shade: int, site: int, spin: int) -> None:
+    far, across_y, across_z = neighbour(h, shade, site, mu, AHEAD)
+    arriving = fetched_triple(half(p.psi_ahead, far, mu, AHEAD, spin), across_y, across_z)
+    store_triple(h.scratch, 3 * spin, times_column(p.hops_ahead, 9 * site, arriving))
 
 
 @inline
-def _along_rows(out: Field, mu: int, hops: Field, psi: Field, row: int, by: int, site: int) -> None:
-    _from_ahead(out, mu, hops[row], site, psi[row + by], site, (0, 0))
-    _from_behind(out, mu, hops[row - by], psi[row - by], site, (0, 0))
-
-
-@inline
-def _neighbour(y: int, z: int, mu: int, by: int, sides: tuple[int, int]) -> tuple[int, Edge]:
-    if mu == 2:
-        far, crossed = step(y, by, sides[0])
-        return far * sides[1] + z, (by if crossed else 0, 0)
-    far, crossed = step(z, by, sides[1])
-    return y * sides[1] + far, (0, by if crossed else 0)
-
-
-@inline
-def _within_plane(
-    out: Field, mu: int, u: Field, psi: Field, y: int, z: int, sides: tuple[int, int]
+def _from_behind(
+    out: Field, h: Hopping, p: Pass, mu: int, shade: int, site: int, spin: int
 ) -> None:
-    far, edge = _neighbour(y, z, mu, 1, sides)
-    _from_ahead(out, mu, u, y * sides[1] + z, psi, far, edge)
-    far, edge = _neighbour(y, z, mu, -1, sides)
-    _from_behind(out, mu, u, psi, far, edge)
+    far, across_y, across_z = neighbour(h, shade, site, mu, BEHIND)
+    moved = adjoint_times_column(p.hops_behind, 9 * far, half(p.psi_behind, far, mu, BEHIND, spin))
+    behind = fetched_triple(moved, across_y, across_z)
+    for colour in range(3):
+        ahead = load(h.scratch, 3 * spin + colour)
+        _rebuild(out, 12 * site + colour, mu, spin, ahead, behind[colour])
 
 
 @inline
-def _both_ways(scratch: Field, mu: int, colour: int) -> tuple[Vector, Vector, Vector, Vector]:
-    """The four spin components that direction μ contributes."""
-    at = 12 * mu + colour
-    ahead0, ahead1, behind0, behind1 = (
-        load(scratch, at),
-        load(scratch, at + 3),
-        load(scratch, at + 6),
-        load(scratch, at + 9),
-    )
-    if mu == 0:  # e₀ is Hermitean, the others are anti-Hermitean
-        lower = times_e(mu, behind0 - ahead0, behind1 - ahead1)
-    else:
-        lower = times_e(mu, ahead0 - behind0, ahead1 - behind1)
-    return ahead0 + behind0, ahead1 + behind1, lower[0], lower[1]
+def _pass(out: Field, h: Hopping, mu: int, shade: int, p: Pass, then: Pass, blocks: Field) -> None:
+    sites = vectors_in(out) // 12
+    for site in range(sites):
+        prefetch(then.hops_ahead, 9 * site, 9)
+        _from_ahead(h, p, mu, shade, site, 0)
+        prefetch(then.hops_behind, 9 * site, 9)
+        _from_ahead(h, p, mu, shade, site, 1)
+        prefetch(blocks, 9 * (mu * sites + site), 9)
+        _from_behind(out, h, p, mu, shade, site, 0)
+        prefetch(then.psi_ahead, 12 * site, 12)
+        _from_behind(out, h, p, mu, shade, site, 1)
+        prefetch(then.psi_behind, 12 * site, 12)
 
 
 @inline
-def _add(s: tuple[Vector, ...], t: tuple[Vector, ...]) -> tuple[Vector, ...]:
-    return s[0] + t[0], s[1] + t[1], s[2] + t[2], s[3] + t[3]
-
-
-@kernel
-def hop_plane(
-    out: Field,
-    hops: Field,
-    psi: Field,
-    row: int,
-    parity: int,
-    stride: int,
-    sides: tuple[int, int],
-    scratch: Field,
-    wanted_next: Field,
-) -> None:
-    """out = Hψ on this row, where y + z has this parity. A step in time is `stride` rows.
-
-    Meanwhile `wanted_next`, a row of clover blocks, is brought into the cache.
-    """
-    for y in range(sides[0]):
-        for z in range((y + parity) & 1, sides[1], 2):
-            site = y * sides[1] + z
-            _along_rows(scratch, 0, hops, psi, row, stride, site)
-            _along_rows(scratch, 1, hops, psi, row, 1, site)
-            _within_plane(scratch, 2, hops[row], psi[row], y, z, sides)
-            _within_plane(scratch, 3, hops[row], psi[row], y, z, sides)
-            for colour in range(3):
-                total = _add(_both_ways(scratch, 0, colour), _both_ways(scratch, 1, colour))
-                total = _add(
-                    _add(total, _both_ways(scratch, 2, colour)), _both_ways(scratch, 3, colour)
-                )
-                prefetch(wanted_next, 36 * (site >> 1) + 12 * colour, 12)
-                at = 12 * (site >> 1) + colour
-                store(out, at, total[0])
-                store(out, at + 3, total[1])
-                store(out, at + 6, total[2])
-                store(out, at + 9, total[3])
+def hop_plane(out: Field, h: Hopping, psi: Field, row: int, shade: int, wanted: Wanted) -> None:
+    """out = Hψ on the sites of this row and shade."""
+    t, x = pass_along(h, 0, psi, row, shade), pass_along(h, 1, psi, row, shade)
+    y, z = pass_along(h, 2, psi, row, shade), pass_along(h, 3, psi, row, shade)
+    _pass(out, h, 0, shade, t, x, wanted.blocks)
+    _pass(out, h, 1, shade, x, y, wanted.blocks)
+    # z reads the same spinors as y, which leaves room to ask for others.
+    _pass(out, h, 2, shade, y, Pass(z.hops_ahead, z.hops_behind, *wanted.spinors), wanted.blocks)
+    _pass(out, h, 3, shade, z, wanted.first_pass, wanted.blocks)

@@ -20,6 +20,8 @@ from lba_mpi.qcd.tiling import Tiling
 
 Complex = NDArray[np.complex128]
 
+EVEN, ODD = 0, 1
+
 
 class Lattice:
     def __init__(self, comm: MPI.Intracomm, L: int, T: int, ranks: tuple[int, ...]) -> None:
@@ -33,13 +35,15 @@ class Lattice:
         self.own_rows = np.flatnonzero(self.lines >= 0)
         # One step in each direction, as (rows, y, z).
         self.steps = np.array([[self.grid.padded[1], 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]])
+        self.neighbours = _neighbours(self.grid)
         self._sums = Space(self.lines, np.zeros(0), self.tiling.weight, global_sum(self.grid))
 
     def zeros(self, numbers: int) -> Field:
         return self.tiling.zeros(len(self.lines), numbers)
 
-    def halo(self, field: Field) -> Halo:
-        return halo_for(self.grid, field.reshape(*self.grid.padded, -1))
+    def halo(self, field: Field, wrap: bool = True) -> Halo:
+        """A field that is read only by way of `neighbours` need not `wrap`."""
+        return halo_for(self.grid, field.reshape(*self.grid.padded, -1), wrap)
 
     def field(self, values: Complex, half: bool = False) -> Field:
         """The field with these values on this rank's planes, and zero ghosts."""
@@ -61,3 +65,15 @@ class Lattice:
     def dot(self, x: Field, y: Field) -> float:
         """Re x†y over all ranks. Collective."""
         return self._sums.dot(x, y)
+
+
+def _neighbours(grid: ProcessGrid) -> NDArray[np.int64]:
+    """[row, μ, ahead or behind]: the row of the next sites. It is a ghost only across ranks."""
+    rows = np.arange(math.prod(grid.padded)).reshape(grid.padded)
+    table = np.tile(rows[..., None, None], (4, 2))
+    for mu, way in np.ndindex(2, 2):
+        to = np.arange(grid.padded[mu]) + (1, -1)[way]
+        if grid.ranks[mu] == 1:
+            to = (to - 1) % grid.local[mu] + 1
+        table[..., mu, way] = rows.take(to, mu, mode="clip")
+    return table.reshape(-1, 4, 2)

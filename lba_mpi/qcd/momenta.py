@@ -131,8 +131,7 @@ class Momenta:
 
     def kick_by_gauge(self, step: float) -> None:
         """Follow the force of the plaquette action."""
-        for staples in self.gauge.staples:
-            staples.add(self._staples, -step * self.gauge.beta / 3, self.gauge.links)
+        self.gauge.all_staples.add(self._staples, -step * self.gauge.beta / 3, self.gauge.links)
 
     def kick_by_quarks(self, step: float, q: Clover, xi: Field, omega: Field) -> None:
         """Follow the force of an action that varies as δS = −2 Re ξ† δQ̂ ω."""

@@ -2,21 +2,21 @@
 
 A path is a word. A `Step` goes along a link, forwards or backwards; `Insert(k)` multiplies by the
 k-th matrix of a second field at the site reached. No path may stray further than one step in any
-direction, and the ghosts of both fields must be filled. Nothing here is collective.
+direction, and the ghosts of both fields must be filled. A sum of paths is bracketed as in Horner's
+scheme, which turns it into a list for `products`. Nothing here is collective.
 """
 
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from lba_mpi.numerics.space import Field
-from lba_mpi.parallel.jit import inline, kernel
-from lba_mpi.parallel.simd import conj, fma, load, store, vectors_in
+from lba_mpi.parallel.simd import LANES, aligned_zeros
 from lba_mpi.qcd.lattice import Lattice
-from lba_mpi.qcd.su3 import load_triple, row_times, row_times_adjoint, store_triple
-from lba_mpi.qcd.tiling import fetched, step
+from lba_mpi.qcd.products import BRACKETS, INSERTIONS, LINKS, OUT, Factor, multiply
 
 PLANES = [(mu, nu) for mu in range(4) for nu in range(mu + 1, 4)]
 
@@ -40,97 +40,102 @@ class Path(NamedTuple):
     start: Step | None = None  # a step to take before the word begins
 
 
-@inline
-def _multiply(
-    product: Field, at: int, factor: Field, place: int, adjoint: bool, first: bool
-) -> None:
-    if first:
-        for a in range(3):
-            for b in range(3):
-                entry = (
-                    conj(load(factor, place + 3 * b + a))
-                    if adjoint
-                    else load(factor, place + 3 * a + b)
-                )
-                store(product, at + 3 * a + b, entry)
-    elif adjoint:
-        for a in range(at, at + 9, 3):
-            store_triple(product, a, row_times_adjoint(load_triple(product, a), factor, place))
-    else:
-        for a in range(at, at + 9, 3):
-            store_triple(product, a, row_times(load_triple(product, a), factor, place))
+class Product(NamedTuple):
+    """target += weight × left × right, on a whole plane."""
+
+    target: Factor
+    left: Factor
+    right: Factor
+    weight: NDArray[np.float64]  # in each row
 
 
-@kernel
-def _add_paths(
-    out: Field,
-    scale: float,
-    fields: tuple[Field, Field],
-    table: NDArray[np.int64],
-    slots: NDArray[np.int64],
-    weights: NDArray[np.float64],
-    sides: tuple[int, int],
-    scratch: Field,
-) -> None:
-    sites, product, rolled = sides[0] * sides[1], scratch[0], scratch[1]
-    for row in range(len(out)):
-        for path in range(len(table)):
-            if weights[path, row] == 0:
-                continue
-            for j in range(table.shape[1]):
-                which, slot, adjoint, by_rows, by_y, by_z = table[path, j]
-                source = fields[which][row + by_rows]
-                numbers = vectors_in(source) // sites
-                for y in range(sides[0]):
-                    far_y, across_y = step(y, by_y, sides[0])
-                    for z in range(sides[1]):
-                        far_z, across_z = step(z, by_z, sides[1])
-                        factor, place = source, (far_y * sides[1] + far_z) * numbers + 9 * slot
-                        if across_y or across_z:
-                            for k in range(9):
-                                store(
-                                    rolled, k, fetched(load(source, place + k), across_y, across_z)
-                                )
-                            factor, place = rolled, 0
-                        _multiply(
-                            product, 9 * (y * sides[1] + z), factor, place, adjoint != 0, j == 0
-                        )
-            weight, numbers = scale * weights[path, row], vectors_in(out[row]) // sites
-            for p in range(sites):
-                for k in range(9):
-                    at = p * numbers + 9 * slots[path] + k
-                    store(out[row], at, fma(weight, load(product, 9 * p + k), load(out[row], at)))
+Word = tuple[list[Factor], NDArray[np.float64]]
+"""A path's factors, and its weight in each row."""
 
 
 class PathSum:
-    """Paths of equal length, prepared for one lattice."""
+    """Paths of equal length, two or more, prepared for one lattice."""
 
     def __init__(self, lattice: Lattice, paths: Iterable[Path]) -> None:
-        paths, own = list(paths), lattice.lines >= 0
-        self._table = np.array([_factors(lattice, path) for path in paths])
-        self._slots = np.array([path.slot for path in paths])
-        self._weights = np.array([np.multiply(path.weight, own, dtype=float) for path in paths])
-        self._sides, self._scratch = lattice.tiling.sides, lattice.tiling.zeros(2, 9)
+        words, ones = defaultdict(list), np.ones(len(lattice.lines))
+        for path in paths:
+            words[path.slot].append((_factors(lattice, path), ones * path.weight))
+        products = [p for slot in words for p in _horner(Factor(OUT, slot), words[slot])]
+        self._lattice, self._table = lattice, np.array([product[:3] for product in products])
+        self._weights = np.array([product.weight for product in products])
+        self._to_out = self._table[:, 0, 0] == OUT
+        self._begins = _begins_a_sum(products)
+        brackets = 1 + self._table[~self._to_out, 0, 1].max(initial=0)
+        self._brackets = lattice.tiling.zeros(1, 9 * brackets)
+        self._spare = aligned_zeros((3, 9 * 2 * LANES))
 
     def add(self, out: Field, scale: float, links: Field, insertions: Field | None = None) -> None:
         """out += scale Σ weight × product, at every site of this rank."""
-        fields = links, links if insertions is None else insertions
-        _add_paths(
-            out, scale, fields, self._table, self._slots, self._weights, self._sides, self._scratch
+        fields = links, links if insertions is None else insertions, out, self._brackets
+        self._evaluate(fields, scale, self._begins & ~self._to_out, None)
+
+    def assign(self, out: Field, scale: float, links: Field, parity: int | None = None) -> None:
+        """The same with = for +=, in the paths' slots; given a `parity`, on its sites alone."""
+        self._evaluate((links, links, out, self._brackets), scale, self._begins, parity)
+
+    def _evaluate(
+        self,
+        fields: tuple[Field, ...],
+        scale: float,
+        overwrites: NDArray[np.bool_],
+        parity: int | None,
+    ) -> None:
+        lattice, rows = self._lattice, self._lattice.own_rows
+        weights = self._weights * np.where(self._to_out, scale, 1.0)[:, None]
+        if parity is None:
+            sites = np.tile(np.arange(len(lattice.tiling.sites)), (len(rows), 1))
+        else:
+            sites = lattice.tiling.shades[lattice.parities[rows] ^ parity]
+        multiply(
+            fields,
+            self._table,
+            weights,
+            overwrites,
+            rows,
+            sites,
+            lattice.tiling.shifts,
+            self._spare,
         )
 
 
-def _factors(lattice: Lattice, path: Path) -> list[tuple[int, ...]]:
-    """For each letter: the field, the slot, whether adjoint, and the offset in (rows, y, z)."""
+def _horner(target: Factor, words: list[Word], depth: int = 0) -> Iterator[Product]:
+    """Words that end alike are summed in a bracket, which then meets their last factor once."""
+    if len(words[0][0]) == 2:
+        yield from (Product(target, *factors, weight) for factors, weight in words)
+        return
+    by_ending, bracket = defaultdict(list), Factor(BRACKETS, depth)
+    for factors, weight in words:
+        by_ending[factors[-1]].append((factors[:-1], weight))
+    for last, beginnings in by_ending.items():
+        yield from _horner(bracket, beginnings, depth + 1)
+        yield Product(target, bracket, last, 1.0 * np.any([w for _, w in beginnings], axis=0))
+
+
+def _begins_a_sum(products: list[Product]) -> NDArray[np.bool_]:
+    """For each product, whether its target is empty: not yet written, or read since."""
+    begins, filled = [], set()
+    for product in products:
+        begins.append(product.target not in filled)
+        filled = filled - {product.left} | {product.target}
+    return np.array(begins)
+
+
+def _factors(lattice: Lattice, path: Path) -> list[Factor]:
     here = path.start.sign * lattice.steps[path.start.mu] if path.start else np.zeros(3, int)
     factors = []
     for letter in path.word:
         if isinstance(letter, Insert):
-            factors.append((1, letter.slot, 0, *here))
+            factors.append(Factor(INSERTIONS, letter.slot, 0, *here))
         else:
             there = here + letter.sign * lattice.steps[letter.mu]
+            backwards = letter.sign < 0
             factors.append(
-                (0, letter.mu, int(letter.sign < 0), *(here if letter.sign > 0 else there))
+                Factor(LINKS, letter.mu, int(backwards), *(there if backwards else here))
             )
             here = there
     return factors

@@ -1,33 +1,45 @@
 """The quarks' parameters, and their operator on a given gauge field."""
 
 import cmath
+import math
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lba_mpi.numerics.mixed import Rounding, convert
 from lba_mpi.numerics.space import Field, Space
 from lba_mpi.parallel.jit import kernel
 from lba_mpi.parallel.random import Stream
-from lba_mpi.parallel.simd import aligned_zeros, load, store, vectors_in
+from lba_mpi.parallel.simd import LANES, aligned_zeros, load, store, vectors_in
 from lba_mpi.parallel.sums import global_sum
 from lba_mpi.qcd.boundary import Functional
 from lba_mpi.qcd.clover import BLOCK, LEAVES, make_blocks
 from lba_mpi.qcd.dirac import Clover
 from lba_mpi.qcd.gamma import I_SIGMA
 from lba_mpi.qcd.gauge import Gauge
-from lba_mpi.qcd.hopping import SCRATCH
+from lba_mpi.qcd.hopping import BEHIND, Hopping
 from lba_mpi.qcd.lattice import Lattice
 from lba_mpi.qcd.paths import PathSum
 from lba_mpi.qcd.tiling import Tiling
+from lba_mpi.qcd.wavefront import wavefront
 
 
 @kernel
-def _weigh_links(hops: Field, links: Field, weights: NDArray[np.complex128]) -> None:
-    for row in range(len(links)):
-        for link in range(vectors_in(links[row]) // 9):
-            for i in range(9 * link, 9 * link + 9):
-                store(hops[row], i, weights[row, link % 4] * load(links[row], i))
+def _weigh_links(
+    hops: Field,
+    links: Field,
+    weights: NDArray[np.complex128],
+    rows: NDArray[np.int64],
+    columns: int,
+) -> None:
+    for row in rows:
+        for site in range(vectors_in(links[row]) // 36):
+            for mu in range(4):
+                out = hops[row, mu, (site // columns + site) % 2]
+                for i in range(9):
+                    link = load(links[row], 36 * site + 9 * mu + i)
+                    store(out, 9 * (site >> 1) + i, weights[row, mu] * link)
 
 
 class Quarks:
@@ -59,11 +71,14 @@ class Quarks:
         elif antiperiodic:
             self.weights[times == last, 0] *= -1
 
-        self._blank = self._blank_operator(lattice.tiling)
-        self.space = self._blank.space
+        self._rows = np.flatnonzero(self.lines >= 0)
+        self._hop_rows = np.unique(lattice.neighbours[self._rows, :, BEHIND])
+        self._q = self._blank_operator(lattice.tiling)
+        self.space = self._q.space
         self._leaves = PathSum(lattice, LEAVES)
-        self._kept: tuple[Gauge, int, Clover, float] | None = None
-        self._kept_single: tuple[Clover, Clover] | None = None
+        self._links_used: tuple[Gauge, int] | None = None
+        self._log_determinant = 0.0
+        self._rounded: Clover | None = None
 
     def gaussian_spinor(self, stream: Stream) -> Field:
         """Drawn with density ∝ exp(−χ†χ), on the odd sites."""
@@ -74,12 +89,16 @@ class Quarks:
         return spinor
 
     def operator(self, gauge: Gauge) -> Clover:
-        """Q̂ on the links as they are now; it keeps its own copy of them. Collective."""
-        return self._on(gauge)[0]
+        """Q̂ on the links as they are now. It holds until a call with other links. Collective."""
+        if self._links_used != (gauge, gauge.version):
+            self._take_links(gauge.links)
+            self._links_used, self._rounded = (gauge, gauge.version), None
+        return self._q
 
     def log_determinant(self, gauge: Gauge) -> float:
         """ln det² A_ee. Collective."""
-        return self._on(gauge)[1]
+        self.operator(gauge)
+        return self._log_determinant
 
     @cached_property
     def single_tiling(self) -> Tiling:
@@ -87,68 +106,86 @@ class Quarks:
 
     @cached_property
     def single_space(self) -> Space:
-        return self._blank_single.space
+        return self._single.space
+
+    @cached_property
+    def rounding(self) -> Rounding:
+        single, double = self.single_tiling, self.lattice.tiling
+        return Rounding(single.places_in(double, 12, True), double.places_in(single, 12, True))
 
     def in_single(self, q: Clover) -> Clover:
         """The operator rounded to single precision, in which it then does all its arithmetic."""
-        if self._kept_single is None or self._kept_single[0] is not q:
-            single = self._blank_single._replace(
-                hops=self.single_tiling.convert(q.hops, self.lattice.tiling),
-                odd_blocks=self.to_single(q.odd_blocks),
-                even_blocks=self.to_single(q.even_blocks),
-            )
-            self._kept_single = q, single
-        return self._kept_single[1]
+        single = self._single
+        if self._rounded is not q:
+            for out, given, numbers, rows in (
+                (single.hopping.hops, q.hopping.hops, 9, self._hop_rows),
+                (single.blocks, q.blocks, 2 * BLOCK, self._rows),
+            ):
+                places = self.single_tiling.places_in(self.lattice.tiling, numbers, half=True)
+                for row in rows:
+                    convert(*(a[row].reshape(-1, a.shape[-1]) for a in (out, given)), places)
+            self._rounded = q
+        return single
 
-    def to_single(self, half_field: Field) -> Field:
-        return self.single_tiling.convert(half_field, self.lattice.tiling, half=True)
+    def to_single(self, spinor: Field) -> Field:
+        out = self.single_space.zeros()
+        convert(out, spinor, self.rounding.of_single)
+        return out
 
-    def to_double(self, half_field: Field) -> Field:
-        return self.lattice.tiling.convert(half_field, self.single_tiling, half=True)
+    def to_double(self, spinor: Field) -> Field:
+        out = self.space.zeros()
+        convert(out, spinor, self.rounding.of_double)
+        return out
 
-    def _on(self, gauge: Gauge) -> tuple[Clover, float]:
-        if self._kept is None or self._kept[:2] != (gauge, gauge.version):
-            lattice, tiling, sums = self.lattice, self.lattice.tiling, self.space.sums
-            hops, leaves = lattice.zeros(4 * 9), lattice.zeros(6 * 9)
-            _weigh_links(hops, gauge.links, self.weights)
-            if self.has_clover:
-                self._leaves.add(leaves, 1.0, gauge.links)
-            odd, even = (tiling.zeros(len(self.lines), 2 * BLOCK, half=True) for _ in range(2))
-            make_blocks(
-                odd,
-                even,
-                leaves,
-                self.chiral_sigma,
-                self.diagonals,
-                self.lines,
-                lattice.parities,
-                tiling.sides[1],
-                sums.pieces,
-                self._blank.scratch,
-            )
-            q = self._blank._replace(hops=hops, odd_blocks=odd, even_blocks=even)
-            self._kept = gauge, gauge.version, q, tiling.weight * sums.total()
-        return self._kept[2:]
+    def _take_links(self, links: Field) -> None:
+        lattice, q, leaves = self.lattice, self._q, self._leaf_sums
+        columns, sums = lattice.tiling.sides[1], self.space.sums
+        _weigh_links(q.hopping.hops, links, self.weights, self._hop_rows, columns)
+        if self.has_clover:
+            self._leaves.assign(leaves, 1.0, links)
+        make_blocks(
+            q.blocks,
+            leaves,
+            self.chiral_sigma,
+            self.diagonals,
+            self.lines,
+            lattice.parities,
+            columns,
+            sums.pieces,
+            aligned_zeros((36 * 2 * LANES,)),
+        )
+        self._log_determinant = lattice.tiling.weight * sums.total()
 
     @cached_property
-    def _blank_single(self) -> Clover:
+    def _leaf_sums(self) -> Field:
+        return self.lattice.zeros(6 * 9)
+
+    @cached_property
+    def _single(self) -> Clover:
         return self._blank_operator(self.single_tiling)
 
     def _blank_operator(self, tiling: Tiling) -> Clover:
-        """All that an operator needs besides the gauge field."""
-        lattice, (row,) = self.lattice, tiling.zeros(1, 12, half=True)
-        space = Space(self.lines, row, tiling.weight, global_sum(lattice.grid))
+        """An operator with room for the gauge field."""
+        lattice, rows = self.lattice, len(self.lines)
+
+        def halves(numbers: int, *shape: int) -> Field:
+            return tiling.zeros(math.prod(shape), numbers, half=True).reshape(*shape, -1)
+
+        space = Space(self.lines, halves(12), tiling.weight, global_sum(lattice.grid))
         return Clover(
             space=space,
-            hops=row,
-            odd_blocks=row,
-            even_blocks=row,
+            hopping=Hopping(
+                halves(9, rows, 4, 2),
+                lattice.parities,
+                lattice.neighbours,
+                tiling.neighbours(),
+                scratch=halves(6),
+            ),
+            blocks=halves(2 * BLOCK, rows, 2),
             c0=self.c0,
-            parities=lattice.parities,
-            stride=lattice.grid.padded[1],
-            sides=tiling.sides,
-            halo=lattice.halo(space.zeros()),
-            work=aligned_zeros((2, len(self.lines), row.size), tiling.dtype),
-            plane=tiling.zeros(1, 12, half=True)[0],
-            scratch=aligned_zeros((SCRATCH * 2 * tiling.lanes,), tiling.dtype),
+            there=wavefront(lattice, self._rows.tolist(), back=False),
+            there_and_back=wavefront(lattice, self._rows.tolist(), back=True),
+            halo=lattice.halo(space.zeros(), wrap=False),
+            work=halves(12, 2, rows),
+            plane=halves(12),
         )

@@ -9,16 +9,16 @@ from lba_mpi.production.qcd import Qcd
 
 
 class Model(Qcd):
-    """Split along both directions if there are four ranks, and along x₁ if there are two."""
+    """By default split along both directions if there are four ranks, and along x₁ if there are two."""
 
-    def __init__(self, theory, links, comm=MPI.COMM_SELF, algorithm="external"):
+    def __init__(self, theory, links, comm=MPI.COMM_SELF, algorithm="external", grid=None):
         keys = {
             name: getattr(theory, name) for name in ("boundary", "beta", "kappa", "c_sw", "c_M")
         }
         if theory.boundary == "sf":
             keys["sf"] = {name: getattr(theory, name) for name in ("theta", "c_t", "c_t_tilde")}
         keys |= {"model": "qcd", "lattice": {"L": links.shape[1], "T": len(links)}, "updates": 1}
-        grid = {1: [1, 1], 2: [1, 2], 4: [2, 2]}[comm.size]
+        grid = grid or {1: [1, 1], 2: [1, 2], 4: [2, 2]}[comm.size]
         super().__init__(make_job(keys | {"algorithm": algorithm, "process_grid": grid}), comm)
         self.region = np.ix_(*(self.grid.coordinates(axis)[1:-1] for axis in range(2)))
         self.gauge.assign(links[self.region])

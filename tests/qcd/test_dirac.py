@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from mpi4py import MPI
+from numpy.testing import assert_allclose, assert_array_equal
 
 from lba_mpi.numerics.lanczos import spectrum_ends
 from lba_mpi.numerics.orderings import ORDERINGS
@@ -21,6 +22,8 @@ from tests.dense_qcd import (
 )
 from tests.models import on_any_ranks
 from tests.qcd.model import Model
+
+WORLD = MPI.COMM_WORLD
 
 
 def applied(model, vector):
@@ -80,6 +83,16 @@ def test_hermiticity_and_gauge_covariance():
 
     assert np.vdot(w, applied(model, v)) == pytest.approx(np.vdot(applied(model, w), v), rel=1e-12)
     assert_allclose(applied(Model(theory, moved), turned(v)), turned(applied(model, v)), atol=1e-13)
+
+
+@pytest.mark.mpi(min_size=2)
+@pytest.mark.parametrize("boundary", ["sf", "antiperiodic"])
+def test_work_done_while_ghosts_travel_gives_the_same_bits(boundary):
+    """On blocks so thick that some planes need no ghosts for either hop."""
+    theory, links, ranks = Theory(boundary), random_links(4, 24, boundary == "sf"), WORLD.size
+    v = random_complex(12 * theory.sites(links, 1).sum())
+    expected = applied(Model(theory, links), v)
+    assert_array_equal(applied(Model(theory, links, WORLD, grid=[ranks, 1]), v), expected)
 
 
 def test_plane_waves():

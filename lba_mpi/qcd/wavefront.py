@@ -1,0 +1,48 @@
+"""The order in which Q̂ visits a rank's planes and exchanges ghosts. Nothing here is collective.
+
+Q̂ hops from the odd sites to the even ones, and back. A plane's odd sites are done as soon as the
+even sites around them are, while the cache still holds the links, which both hops use. Work that
+needs no ghosts is done while they travel. The order has no effect on the result.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lba_mpi.qcd.lattice import EVEN, ODD, Lattice
+
+PLANE, START, FINISH = range(3)
+"""What a task does with one parity: compute a plane of it, or start or finish its exchange."""
+
+Tasks = NDArray[np.int64]
+"""One row for each: what to do, the parity and the row."""
+
+
+def wavefront(lattice: Lattice, rows: list[int], back: bool) -> Tasks:
+    """The hop to the even sites of these rows, and if asked, `back` to their odd sites."""
+    around = {row: set(lattice.neighbours[row].flat) for row in rows}
+    ghosts = set(np.flatnonzero(lattice.lines < 0))
+    unknown = ghosts | set(rows)  # rows whose even sites are still to come
+    waiting = set(rows if back else ())
+    tasks = []
+
+    def hop_back(candidates: set[int]) -> None:
+        for row in sorted(candidates & waiting):
+            if unknown.isdisjoint(around[row]):
+                waiting.remove(row)
+                tasks.append((PLANE, ODD, row))
+
+    inside = [row for row in rows if ghosts.isdisjoint(around[row])]
+    tasks.append((START, ODD, 0))
+    for row in inside:
+        tasks.append((PLANE, EVEN, row))
+        unknown.remove(row)
+        hop_back(around[row])
+    tasks.append((FINISH, ODD, 0))
+    tasks += [(PLANE, EVEN, row) for row in rows if row in unknown]
+    unknown.intersection_update(ghosts)
+    tasks.append((START, EVEN, 0))
+    hop_back(waiting)
+    tasks.append((FINISH, EVEN, 0))
+    unknown.clear()
+    hop_back(waiting)
+    return np.array(tasks)
