@@ -22,16 +22,26 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+def _compiled(function: Callable[..., Any], **options: bool) -> Any:
+    """numba would compile a callee anew for each constant argument; LLVM folds those anyway."""
+    compiled = njit(**options, **OPTIONS)(function)
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda given, keywords: template(
+        tuple(map(types.unliteral, given)), keywords
+    )
+    return compiled
+
+
 def kernel(function: Function) -> Function:
     """Compile on first use, for Python and for other kernels, and keep the result on disk."""
-    compiled = njit(**OPTIONS)(function)
+    compiled = _compiled(function)
     compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:
     """Compile into each kernel that calls it. Python cannot call it; it may pass vectors."""
-    return cast(Function, njit(forceinline=True, no_cpython_wrapper=True, **OPTIONS)(function))
+    return cast(Function, _compiled(function, forceinline=True, no_cpython_wrapper=True))
 
 
 class _BoundKernel(types.BoundFunction):

@@ -52,18 +52,24 @@ def next_words(stream: Stream, line: int, position: int) -> tuple[Vector, Vector
 
 
 @kernel
-def _fill_words(stream: Stream, line: int, words: NDArray[np.uint64]) -> None:
-    for j in range(words.size // (2 * BATCH)):
-        first, second = next_words(stream, line, j)
-        store(words, 2 * j, first)
-        store(words, 2 * j + 1, second)
+def _fill_words(stream: Stream, start: int, words: NDArray[np.uint64]) -> None:
+    for row in range(len(words)):
+        for j in range(words.shape[1] // (2 * BATCH)):
+            first, second = next_words(stream, start + row, j)
+            store(words[row], 2 * j, first)
+            store(words[row], 2 * j + 1, second)
+
+
+def words_of_lines(stream: Stream, start: int, lines: int, count: int) -> NDArray[np.uint64]:
+    """The first `count` random words of each of so many lines, from line `start` on."""
+    drawn = np.empty((lines, count + -count % (2 * BATCH)), np.uint64)
+    _fill_words(stream, start, drawn)
+    return drawn[:, :count]
 
 
 def words(stream: Stream, line: int, count: int) -> NDArray[np.uint64]:
     """The first `count` random words of a line."""
-    drawn = np.empty(count + -count % (2 * BATCH), np.uint64)
-    _fill_words(stream, line, drawn)
-    return drawn[:count]
+    return words_of_lines(stream, line, 1, count).ravel()
 
 
 @cache

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from lba_mpi.numerics.mixed import MixedConjugateGradient
 from lba_mpi.numerics.space import square
 from lba_mpi.parallel.distributions import gaussians, uniforms
-from lba_mpi.parallel.random import COMMON, Stream, words
+from lba_mpi.parallel.random import COMMON, Stream, words_of_lines
 from lba_mpi.schwinger.gauge import Gauge
 from lba_mpi.schwinger.lattice import Lattice
 from lba_mpi.schwinger.quarks import EvenOddQuarks, times_gamma5
@@ -23,7 +23,7 @@ Source = NDArray[np.complex128]
 
 def _roots_of_one(*values: complex) -> Callable[[Lattice, Stream], Source]:
     def draw(lattice: Lattice, stream: Stream) -> Source:
-        drawn = np.array([words(stream, t, lattice.L) for t in lattice.times])
+        drawn = words_of_lines(stream, lattice.first, lattice.slices, lattice.L)
         return np.array(values, complex)[drawn % len(values)]
 
     return draw

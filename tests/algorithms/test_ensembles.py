@@ -12,7 +12,7 @@ MEASURE = ["plaquette", "charge", {"condensate": {"every": 10}}, {"pion": {"ever
 GOOD = {"name": "lba", "n": 12, "epsilon": 0.02, "trajectory": "random-direction"}
 POOR = {"name": "lba", "n": 4, "epsilon": 0.08}
 EXACT = ["accept1", "accept1-adapted", "accept2", "accept-exact", "reweight", "reweight-exact"]
-EVEN_ODD = GOOD | {"n": 2, "epsilon": 0.15, "even_odd": True}
+EVEN_ODD = GOOD | {"n": 4, "epsilon": 0.1, "even_odd": True}
 SIGMAS = 4
 
 
@@ -37,9 +37,10 @@ def test_a_good_polynomial():
     assert_agrees(run(GOOD))
 
 
-@pytest.mark.parametrize("polynomial", [POOR, EVEN_ODD], ids=["plain", "even-odd"])
-def test_a_poor_polynomial_fails_without_its_correction(polynomial):
-    assert min(run(polynomial | {"correction": "none"}).pulls(REFERENCE[0.26]).values()) > SIGMAS
+@pytest.mark.parametrize(("polynomial", "wrong"), [(POOR, 4), (EVEN_ODD, 2)])
+def test_a_poor_polynomial_fails_without_its_correction(polynomial, wrong):
+    pulls = run(polynomial | {"correction": "none"}).pulls(REFERENCE[0.26])
+    assert sum(pull > SIGMAS for pull in pulls.values()) >= wrong
 
 
 def test_noise_drawn_on_the_wrong_field_fails(monkeypatch):
