@@ -16,7 +16,7 @@ algorithm:
   steps: 6
   gauge_steps: 1
   hasenbusch: 0.085
-  force_tolerance: 1.0e-5
+  force_tolerance: 1.0e-4
   force_precision: single
 thermalization: 30
 updates: 100
