@@ -31,6 +31,7 @@ from lba_mpi.qcd.su3 import (
     scaled,
     store_triple,
 )
+from lba_mpi.qcd.tiling import Table
 
 Spinor = tuple[Field, Field]
 """On the even and on the odd sites."""
@@ -46,87 +47,61 @@ def _add_outer(out: Field, at: int, left: Triple, right: Triple) -> None:
 
 @kernel
 def _add_to_links(
-    h: Hopping,
-    lines: NDArray[np.int64],
-    columns: int,
-    out: Field,
-    x: Spinor,
-    w: Spinor,
-    weights: NDArray[np.complex128],
+    h: Hopping, rows: Table, shades: Table, out: Field, x: Spinor, w: Spinor, weights: NDArray[Any]
 ) -> None:
     """V_μ(x) += weight tr_spin γ₅(1 − γ_μ) [Ω(x + μ̂) X†(x) + X(x + μ̂) Ω†(x)], by half spinors."""
-    for row in range(len(out)):
-        for site in range(vectors_in(out[row]) // 36 if lines[row] >= 0 else 0):
-            shade = (site // columns + site) % 2
-            parity = h.parities[row] ^ shade
-            for mu in range(4):
-                far, across_y, across_z = neighbour(h, shade, site >> 1, mu, AHEAD)
-                for term in range(2):
-                    here = (x, w)[term][parity][row]
-                    there = (w, x)[term][1 - parity][h.rows[row, mu, AHEAD]]
-                    for spin in range(2):
-                        left = fetched_triple(half(there, far, mu, AHEAD, spin), across_y, across_z)
-                        right = half(here, site >> 1, mu, BEHIND, spin)
-                        _add_outer(
-                            out[row], 36 * site + 9 * mu, scaled(weights[row, mu], left), right
-                        )
+    for row in rows:
+        for i, shade, mu in np.ndindex(shades.shape[1], 2, 4):
+            parity, at = h.parities[row] ^ shade, 36 * shades[shade, i] + 9 * mu
+            far, across_y, across_z = neighbour(h, shade, i, mu, AHEAD)
+            for first, second in (x, w), (w, x):
+                here, there = first[parity][row], second[1 - parity][h.rows[row, mu, AHEAD]]
+                for spin in range(2):
+                    left = fetched_triple(half(there, far, mu, AHEAD, spin), across_y, across_z)
+                    right = half(here, i, mu, BEHIND, spin)
+                    _add_outer(out[row], at, scaled(weights[row, mu], left), right)
 
 
 @kernel
 def _add_to_planes(
-    h: Hopping,
-    lines: NDArray[np.int64],
-    columns: int,
-    out: Field,
-    x: Spinor,
-    w: Spinor,
-    spin: NDArray[np.complex128],
+    h: Hopping, rows: Table, shades: Table, out: Field, x: Spinor, w: Spinor, spin: NDArray[Any]
 ) -> None:
     """O(x) += tr_spin spin[plane] Ω(x) X†(x), for a `spin` like σ_μν: one entry in each row."""
-    for row in range(len(out)):
-        for site in range(vectors_in(out[row]) // 54 if lines[row] >= 0 else 0):
-            parity, at = (h.parities[row] + site // columns + site) % 2, 12 * (site >> 1)
-            for plane in range(6):
-                for s in range(4):
-                    t = s if spin[plane, s, s] != 0 else s ^ 1
-                    left = scaled(spin[plane, s, t], load_triple(w[parity][row], at + 3 * t))
-                    right = load_triple(x[parity][row], at + 3 * s)
-                    _add_outer(out[row], 54 * site + 9 * plane, left, right)
+    for row in rows:
+        for i, shade, plane in np.ndindex(shades.shape[1], 2, 6):
+            parity, at = h.parities[row] ^ shade, 54 * shades[shade, i] + 9 * plane
+            for s in range(4):
+                t = s if spin[plane, s, s] != 0 else s ^ 1
+                left = scaled(spin[plane, s, t], load_triple(w[parity][row], 12 * i + 3 * t))
+                _add_outer(out[row], at, left, load_triple(x[parity][row], 12 * i + 3 * s))
 
 
 @kernel
-def _add_inverse_blocks(q: Clover, sides: tuple[int, int], out: Field, spin: NDArray[Any]) -> None:
+def _add_inverse_blocks(
+    q: Clover, rows: Table, shades: Table, out: Field, spin: NDArray[Any]
+) -> None:
     """On the even sites, O_ab += Σ spin_st (A⁻¹)_(t a)(s b), for each chirality and plane."""
-    rows, columns = sides
-    for row in range(len(out)):
-        if q.space.lines[row] < 0:
-            continue
-        for y in range(rows):
-            for z in range((y + q.hopping.parities[row]) & 1, columns, 2):
-                site = y * columns + z
-                for chirality, plane, s, t in np.ndindex(spin.shape):
-                    if spin[chirality, plane, s, t] == 0:
-                        continue
-                    block, factor = (
-                        BLOCK * (2 * (site >> 1) + chirality),
-                        zero(out) + spin[chirality, plane, s, t],
-                    )
-                    for a in range(3):
-                        for b in range(3):
-                            at = 54 * site + 9 * plane + 3 * a + b
-                            total = plus_entry_times(
-                                load(out[row], at),
-                                q.blocks[row, EVEN],
-                                block,
-                                3 * t + a,
-                                3 * s + b,
-                                factor,
-                            )
-                            store(out[row], at, total)
+    for row in rows:
+        inverses, matrices = q.blocks[row, EVEN], out[row]
+        for i, site in enumerate(shades[q.hopping.parities[row] ^ EVEN]):
+            for chirality, plane, s, t in np.ndindex(spin.shape):
+                if spin[chirality, plane, s, t] == 0:
+                    continue
+                block, factor = (
+                    BLOCK * (2 * i + chirality),
+                    zero(out) + spin[chirality, plane, s, t],
+                )
+                for a in range(3):
+                    for b in range(3):
+                        at = 54 * site + 9 * plane + 3 * a + b
+                        total = plus_entry_times(
+                            load(matrices, at), inverses, block, 3 * t + a, 3 * s + b, factor
+                        )
+                        store(matrices, at, total)
 
 
 @kernel
-def _subtract_adjoint(field: Field, rows: NDArray[np.int64]) -> None:
+def _subtract_adjoint(field: Field, rows: Table) -> None:
     for row in rows:
         matrices = field[row]
         for at in range(0, vectors_in(matrices), 9):
@@ -160,7 +135,7 @@ class QuarkForces:
         self._halo = gauge.lattice.halo(self._insertions)
         self._paths = PathSum(gauge.lattice, _staples_with_insertion(gauge))
         self._even = quarks.space.zeros(), quarks.space.zeros()
-        self._columns = gauge.lattice.tiling.sides[1]
+        self._sites = quarks.rows, gauge.lattice.tiling.shades
         self._pending = False
 
     def add_pseudofermion(self, step: float, q: Clover, xi: Field, omega: Field) -> None:
@@ -168,7 +143,7 @@ class QuarkForces:
         x, w = (self._even[0], xi), (self._even[1], omega)
         q.complete(*x)
         q.complete(*w)
-        where, scale = (q.hopping, q.space.lines, self._columns), 2 * q.c0 * step
+        where, scale = (q.hopping, *self._sites), 2 * q.c0 * step
         _add_to_links(*where, self.staples, x, w, scale * self.quarks.weights)
         if self.quarks.has_clover:
             _add_to_planes(*where, self._insertions, x, w, -scale * GAMMA5 @ self.quarks.i_sigma)
@@ -176,18 +151,14 @@ class QuarkForces:
 
     def add_determinant(self, step: float, q: Clover) -> None:
         """S = −ln det² A_ee, so δS = −2 tr(A⁻¹ δT)."""
-        _add_inverse_blocks(
-            q,
-            self.gauge.lattice.tiling.sides,
-            self._insertions,
-            -2 * step * self.quarks.chiral_sigma,
-        )
+        spin = -2 * step * self.quarks.chiral_sigma
+        _add_inverse_blocks(q, *self._sites, self._insertions, spin)
         self._pending = self.quarks.has_clover
 
     def finish(self) -> None:
         """Turn the O collected so far into V. The links must not have moved meanwhile."""
         if self._pending:
-            _subtract_adjoint(self._insertions, self.gauge.lattice.own_rows)
+            _subtract_adjoint(self._insertions, self.quarks.rows)
             self._halo.fill(self._insertions)
             self._paths.add(self.staples, 1.0, self.gauge.links, self._insertions)
             self._insertions.fill(0)

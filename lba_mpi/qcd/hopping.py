@@ -58,7 +58,7 @@ def pass_along(h: Hopping, mu: int, psi: Field, row: int, shade: int) -> Pass:
 
 @inline
 def neighbour(h: Hopping, shade: int, site: int, mu: int, way: int) -> tuple[int, int, int]:
-    """Where it lies in its row of a half field, and the edges crossed, as `fetched` takes them."""
+    """The next site, counted as in a half field, and the edges crossed, as `fetched` takes them."""
     if mu < 2:
         return site, 0, 0
     at = 2 * (8 * site + 4 * shade + 2 * (mu - 2) + way)
@@ -99,6 +99,7 @@ def _rebuild(out: Field, at: int, mu: int, spin: int, ahead: Vector, behind: Vec
 def _from_ahead(h: Hopping, p: Pass, mu: int, shade: int, site: int, spin: int) -> None:
     far, across_y, across_z = neighbour(h, shade, site, mu, AHEAD)
     arriving = fetched_triple(half(p.psi_ahead, far, mu, AHEAD, spin), across_y, across_z)
+    # Both directions together would not fit into sixteen registers.
     store_triple(h.scratch, 3 * spin, times_column(p.hops_ahead, 9 * site, arriving))
 
 

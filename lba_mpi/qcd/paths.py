@@ -57,9 +57,10 @@ class PathSum:
     """Paths of equal length, two or more, prepared for one lattice."""
 
     def __init__(self, lattice: Lattice, paths: Iterable[Path]) -> None:
-        words, ones = defaultdict(list), np.ones(len(lattice.lines))
+        words: dict[int, list[Word]] = defaultdict(list)
         for path in paths:
-            words[path.slot].append((_factors(lattice, path), ones * path.weight))
+            weights = np.full(len(lattice.lines), path.weight, float)
+            words[path.slot].append((_factors(lattice, path), weights))
         products = [p for slot in words for p in _horner(Factor(OUT, slot), words[slot])]
         self._lattice, self._table = lattice, np.array([product[:3] for product in products])
         self._weights = np.array([product.weight for product in products])
@@ -106,19 +107,20 @@ class PathSum:
 def _horner(target: Factor, words: list[Word], depth: int = 0) -> Iterator[Product]:
     """Words that end alike are summed in a bracket, which then meets their last factor once."""
     if len(words[0][0]) == 2:
-        yield from (Product(target, *factors, weight) for factors, weight in words)
+        yield from (Product(target, left, right, weight) for (left, right), weight in words)
         return
     by_ending, bracket = defaultdict(list), Factor(BRACKETS, depth)
     for factors, weight in words:
         by_ending[factors[-1]].append((factors[:-1], weight))
     for last, beginnings in by_ending.items():
         yield from _horner(bracket, beginnings, depth + 1)
-        yield Product(target, bracket, last, 1.0 * np.any([w for _, w in beginnings], axis=0))
+        needed = np.any([weight for _, weight in beginnings], axis=0)
+        yield Product(target, bracket, last, needed.astype(float))
 
 
 def _begins_a_sum(products: list[Product]) -> NDArray[np.bool_]:
     """For each product, whether its target is empty: not yet written, or read since."""
-    begins, filled = [], set()
+    begins, filled = [], set[Factor]()
     for product in products:
         begins.append(product.target not in filled)
         filled = filled - {product.left} | {product.target}

@@ -71,8 +71,8 @@ class Quarks:
         elif antiperiodic:
             self.weights[times == last, 0] *= -1
 
-        self._rows = np.flatnonzero(self.lines >= 0)
-        self._hop_rows = np.unique(lattice.neighbours[self._rows, :, BEHIND])
+        self.rows = np.flatnonzero(self.lines >= 0)  # of this rank, with quarks
+        self._hop_rows = np.unique(lattice.neighbours[self.rows, :, BEHIND])
         self._q = self._blank_operator(lattice.tiling)
         self.space = self._q.space
         self._leaves = PathSum(lattice, LEAVES)
@@ -119,11 +119,12 @@ class Quarks:
         if self._rounded is not q:
             for out, given, numbers, rows in (
                 (single.hopping.hops, q.hopping.hops, 9, self._hop_rows),
-                (single.blocks, q.blocks, 2 * BLOCK, self._rows),
+                (single.blocks, q.blocks, 2 * BLOCK, self.rows),
             ):
                 places = self.single_tiling.places_in(self.lattice.tiling, numbers, half=True)
+                to, source = (a.reshape(len(a), -1, a.shape[-1]) for a in (out, given))
                 for row in rows:
-                    convert(*(a[row].reshape(-1, a.shape[-1]) for a in (out, given)), places)
+                    convert(to[row], source[row], places)
             self._rounded = q
         return single
 
@@ -183,8 +184,8 @@ class Quarks:
             ),
             blocks=halves(2 * BLOCK, rows, 2),
             c0=self.c0,
-            there=wavefront(lattice, self._rows.tolist(), back=False),
-            there_and_back=wavefront(lattice, self._rows.tolist(), back=True),
+            there=wavefront(lattice, self.rows.tolist(), back=False),
+            there_and_back=wavefront(lattice, self.rows.tolist(), back=True),
             halo=lattice.halo(space.zeros(), wrap=False),
             work=halves(12, 2, rows),
             plane=halves(12),
