@@ -12,9 +12,9 @@ from lba_mpi.algorithms.base import Record
 from lba_mpi.algorithms.corrections.base import Correction
 from lba_mpi.job import Lba
 from lba_mpi.numerics.gegenbauer import Gegenbauer
+from lba_mpi.numerics.space import Dirac
 from lba_mpi.parallel.random import Generator
 from lba_mpi.schwinger.quarks import Quarks
-from lba_mpi.schwinger.wilson import Wilson
 
 
 class AcceptTwo(Correction):
@@ -26,14 +26,14 @@ class AcceptTwo(Correction):
         low, high = 1 - float(self.polynomial.rest(settings.epsilon / 2)), 1 + self.polynomial.delta
         self.solver = Gegenbauer(self.space, low, high, settings.tolerance, settings.max_iterations)
 
-    def __call__(self, old: Wilson, new: Wilson, update: int) -> Record:
+    def __call__(self, old: Dirac, new: Dirac, update: int) -> Record:
         iterations = self.solver.solve(self.matrices.one_minus_rest(new), self.noise(update))
         # The new field's form is χ†χ only to the solver's precision, times the volume. Computing
         # both forms lets that error cancel.
         log_ratio = self._form(new) - self._form(old)
         return self.verdict(log_ratio, update) | self.cost(iterations + 2)
 
-    def _form(self, q: Wilson) -> float:
+    def _form(self, q: Dirac) -> float:
         """η†(1 − R)η."""
         product = self.space.zeros()
         self.matrices.one_minus_rest(q).apply(product, self.solver.x)
