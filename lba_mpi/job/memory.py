@@ -7,13 +7,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from lba_mpi.errors import InputError
-from lba_mpi.job.algorithms import Lba
+from lba_mpi.job.algorithms import Dynamical, Lba
 from lba_mpi.job.schema import Job
 
 LIBRARIES = 250_000_000  # Python, numba, MPI and HDF5
 BYTES_PER_SITE = 1500
-BYTES_PER_SITE_AND_BOSON = 100
+BYTES_PER_SITE_AND_BOSON = 130
 BOSON_LANES = 8  # boson fields are stored in whole SIMD vectors
+BYTES_FOR_DETERMINANT = 30_000_000  # the winding step's L × L matrices, at the largest L
 LIBRARIES_4D = 300_000_000
 BYTES_PER_SITE_4D = 12_000
 
@@ -31,6 +32,9 @@ def memory_per_rank(job: Job, ranks: int = 1) -> int:
             BYTES_PER_SITE_AND_BOSON * BOSON_LANES * math.ceil(job.algorithm.n / BOSON_LANES)
         )
         matrices = 3 * 16 * (2 * sites) ** 2 if job.algorithm.dense else 0
+    if isinstance(job.algorithm, Dynamical) and job.algorithm.winding:
+        per_site *= 2  # a second gauge field with its solver, and copies of the bosons
+        matrices += BYTES_FOR_DETERMINANT
     return LIBRARIES + math.ceil(sites / ranks) * per_site + matrices
 
 

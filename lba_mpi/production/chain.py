@@ -14,12 +14,13 @@ from threadpoolctl import threadpool_limits
 from lba_mpi.algorithms.base import Algorithm, Distributed, Record
 from lba_mpi.algorithms.quenched import External
 from lba_mpi.errors import InputError
-from lba_mpi.job import Job
+from lba_mpi.job import Hmc, Job, Lba
 from lba_mpi.parallel import cache
 from lba_mpi.parallel.random import COMMON, Generator
 from lba_mpi.production.measurements import CHEAP, MEASUREMENTS, Model, Series
 from lba_mpi.production.qcd import Qcd
 from lba_mpi.production.schwinger import Schwinger
+from lba_mpi.production.winding import with_winding
 from lba_mpi.storage.blocks import Block
 from lba_mpi.storage.fields import load_links
 
@@ -40,8 +41,8 @@ class Chain:
         self.generator = Generator(job.key(replica), job.rng, lines)
         self.measuring = Generator(job.key(replica) ^ 1, job.rng, lines)
         external = job.algorithm.name == "external"
-        self.algorithm: Algorithm = (
-            External(self._lay_down) if external else self.model.algorithm(self.generator)
+        self.algorithm = (
+            External(self._lay_down) if external else _algorithm(self.model, self.generator)
         )
         self.model.lay_down(self.generator, 0)
 
@@ -101,6 +102,13 @@ class Chain:
         return {"ranlux": self.generator.states, "ranlux_measuring": self.measuring.states}
 
 
+def _algorithm(model: Model, generator: Generator) -> Algorithm:
+    algorithm, settings = model.algorithm(generator), model.job.algorithm
+    if isinstance(model, Schwinger) and isinstance(settings, Lba | Hmc) and settings.winding:
+        return with_winding(algorithm, model, settings, generator)
+    return algorithm
+
+
 def _check_alike(comm: MPI.Intracomm) -> None:
     if len(set(comm.allgather(cache.folder().name))) > 1:
         raise InputError("the ranks of one run must have the same CPU type and software")
@@ -119,7 +127,7 @@ def _load_kernels(job: Job, comm: MPI.Intracomm) -> None:
     job = job.model_copy(update=tiny | {"lattice": lattice, "algorithm": algorithm})
 
     def rehearse() -> None:
-        MODELS[job.model](job, MPI.COMM_SELF).algorithm(Generator(0)).update(0)
+        _algorithm(MODELS[job.model](job, MPI.COMM_SELF), Generator(0)).update(0)
 
     if not comm.bcast(os.path.isdir(cache.folder())):  # noqa: PTH112 (False if it is unreadable)
         if comm.rank == 0:  # one rank compiles, and the others then load

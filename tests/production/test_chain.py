@@ -25,6 +25,21 @@ JOBS = {
     | {"algorithm": LBA | {"trajectory": "random-direction"}, "rng": "ranlux", "measure": ["pion"]},
     "hmc": SCHWINGER
     | {"algorithm": {"name": "hmc", "steps": 3, "extrapolate": True, "check_reversibility": 2}},
+    "even-odd": SCHWINGER
+    | {"algorithm": LBA | {"even_odd": True, "winding": True}, "measure": ["spectrum"]},
+    "even-odd-hmc": SCHWINGER
+    | {"algorithm": {"name": "hmc", "steps": 2, "even_odd": True} | ROUGH},
+    "winding": SCHWINGER
+    | {
+        "algorithm": LBA | {"winding": True, "correction": "accept-exact"},
+        "T": 20,
+        "rng": "ranlux",
+    },
+    "noisy-winding": SCHWINGER
+    | {
+        "algorithm": {"name": "hmc", "steps": 1, "winding": True, "winding_every": 2},
+        "kappa": 0.45,
+    },
     "local": SCHWINGER | {"algorithm": "quenched", "T": 12, "start": {"charge": 2}},
     "global": SCHWINGER | {"algorithm": {"name": "quenched", "update": "global"}, "rng": "ranlux"},
     "external": SCHWINGER

@@ -1,0 +1,58 @@
+"""ln(det Q′² / det Q²) for a Metropolis test between two distant fields. Calls are collective."""
+
+from typing import Protocol
+
+from lba_mpi.numerics.mixed import MixedConjugateGradient
+from lba_mpi.numerics.space import square
+from lba_mpi.parallel.random import Generator
+from lba_mpi.schwinger.determinant import Determinant
+from lba_mpi.schwinger.gauge import Gauge
+from lba_mpi.schwinger.quarks import Quarks
+
+RESIDUE = 1e-5
+"""Absolute, for each factor's solve. Its error in the exponent is at most RESIDUE² / λ_min."""
+
+
+class Ratio(Protocol):
+    def __call__(self, old: Gauge, new: Gauge, update: int) -> tuple[float, float]:
+        """The exponent for the test, and the Q operations that it took."""
+
+
+class ExactRatio:
+    def __init__(self, quarks: Quarks) -> None:
+        self.determinant = Determinant(quarks)
+
+    def __call__(self, old: Gauge, new: Gauge, update: int) -> tuple[float, float]:
+        logarithm = self.determinant.logarithm
+        return 2 * (logarithm(new) - logarithm(old)), 2 * self.determinant.q_ops
+
+
+class NoisyRatio:
+    """A product of `factors` noisy ratios, along the straight line from M to M′.
+
+    Q_j is the operator on the links U + (j/N)(U′ − U), which are not of modulus 1. Factor j draws
+    η_j = Q_j χ_j and gives χ_j†χ_j − η_j† Q_{j+1}⁻² η_j. The way back passes the same matrices, and
+    with the same η_j it gives the opposite exponent; so the test has detailed balance for any N.
+    The exponent's variance falls as 1/N.
+    """
+
+    def __init__(
+        self, quarks: Quarks, factors: int, max_iterations: int, generator: Generator
+    ) -> None:
+        self.quarks, self.factors, self.generator = quarks, factors, generator
+        self.cg = MixedConjugateGradient(quarks, RESIDUE, max_iterations)
+        self.between, self.eta = Gauge(quarks.lattice, 0.0), quarks.space.zeros()
+
+    def __call__(self, old: Gauge, new: Gauge, update: int) -> tuple[float, float]:
+        quarks, exponent, q_ops = self.quarks, 0.0, 0
+        q = quarks.operator(old)
+        for j in range(self.factors):
+            chi = quarks.gaussian_spinor(self.generator.stream("winding noise", update, j))
+            q.apply(self.eta, chi)
+            share = (j + 1) / self.factors
+            self.between.assign((1 - share) * old.own + share * new.own)
+            q = quarks.operator(self.between)
+            solved = self.cg.solve(square(q), square(quarks.in_single(q)), self.eta, norm=1.0)
+            exponent += quarks.space.dot(chi, chi) - solved.form
+            q_ops += 2 * solved.iterations + 1
+        return exponent, q_ops

@@ -1,0 +1,89 @@
+"""A Metropolis step that changes the topological charge by one, around any algorithm.
+
+It proposes to add or take away a unit of uniform flux, and accepts with the weight e^−S det Q² of
+the links alone. The other algorithm must sample links with that weight too.
+"""
+
+import math
+from typing import Any
+
+from numpy.typing import NDArray
+
+from lba_mpi.algorithms.base import Algorithm, Distributed, Record
+from lba_mpi.algorithms.determinant_ratios import Ratio
+from lba_mpi.algorithms.local_bosonic import LocalBosonic
+from lba_mpi.numerics.shifted import ShiftedSolver
+from lba_mpi.parallel.distributions import common_uniform
+from lba_mpi.parallel.random import Generator
+from lba_mpi.schwinger.boson_heatbath import draw_bosons
+from lba_mpi.schwinger.gauge import Gauge
+from lba_mpi.schwinger.vortex import Vortex
+
+ROUGHEST = 1e-6
+"""Tolerance of the bosons' heatbath. Its error is linear in this; a correction's is quadratic."""
+
+
+class Winding(Algorithm):
+    """Around an algorithm that keeps nothing but the links from one update to the next."""
+
+    def __init__(
+        self, inner: Algorithm, gauge: Gauge, ratio: Ratio, every: int, generator: Generator
+    ) -> None:
+        self.inner, self.gauge, self.ratio = inner, gauge, ratio
+        self.every, self.generator = every, generator
+        self.vortex, self.proposal = Vortex(gauge.lattice), Gauge(gauge.lattice, gauge.beta)
+
+    def update(self, number: int, exact: bool = True) -> Record:
+        step = self.step(number) if number % self.every == 0 else {}
+        q_ops = self.follow(number, exact, moved=bool(step.get("winding_accepted")))
+        if step:
+            q_ops = step["winding_q_ops"] = step["winding_q_ops"] + q_ops
+        record = self.inner.update(number, exact) | step
+        record["q_ops"] += q_ops
+        return record
+
+    def step(self, number: int) -> Record:
+        gauge, proposal = self.gauge, self.proposal
+        proposal.assign(self.vortex.added_to(gauge, self.generator.stream("winding", number)))
+        quarks, q_ops = self.ratio(gauge, proposal, number)
+        log_ratio = quarks + gauge.action() - proposal.action()
+        # Not `metropolis`: its random number belongs to the other algorithm's test.
+        accepted = log_ratio >= math.log(
+            common_uniform(self.generator.stream("winding test", number))
+        )
+        if accepted:
+            gauge.assign(proposal.own)
+        return {
+            "winding_accepted": float(accepted),
+            "winding_log_ratio": log_ratio,
+            "winding_q_ops": q_ops,
+        }
+
+    def follow(self, number: int, exact: bool, moved: bool) -> float:
+        """Bring the other algorithm's state in line with the links; returns the Q operations."""
+        return 0.0
+
+    def fields(self) -> dict[str, Distributed]:
+        return self.inner.fields()
+
+    def numbers(self) -> dict[str, NDArray[Any]]:
+        return self.inner.numbers()
+
+
+class BosonicWinding(Winding):
+    """Around the LBA. The step ignores the bosons, so after a rejection they still fit the links.
+
+    After an acceptance they are drawn afresh. So they are in early thermalisation, where local
+    sweeps would take long to build up their slow modes.
+    """
+
+    inner: LocalBosonic
+
+    def follow(self, number: int, exact: bool, moved: bool) -> float:
+        if not (moved or number == 0 or not exact):
+            return 0.0
+        correction = self.inner.correction
+        correction.forget()
+        tolerance = min(correction.settings.tolerance, ROUGHEST)
+        solver = ShiftedSolver(correction.space, tolerance, correction.settings.max_iterations)
+        return draw_bosons(self.inner.bosons, solver, self.generator, number)
