@@ -4,6 +4,7 @@ PYTHON ?= python3
 VENV ?= .venv
 MPI ?= mpich
 RANKS ?= 2
+TEST_RANKS ?= 2 4
 BIN := $(VENV)/bin
 export PATH := $(abspath $(BIN)):$(PATH)
 # Two ranks on one core crawl unless a waiting rank gives it up; on two, that only slows them.
@@ -30,8 +31,9 @@ test-mpi test-slurm: export OMPI_ALLOW_RUN_AS_ROOT = 1
 test-mpi test-slurm: export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = 1
 
 test-mpi: $(VENV)/with-$(MPI) $(VENV)/with-test
-	$(BIN)/mpiexec -n 2 $(BIN)/python -m pytest -q --only-mpi --ranks 2
-	$(BIN)/mpiexec -n 4 $(BIN)/python -m pytest -q --only-mpi --ranks 4
+	for n in $(TEST_RANKS); do \
+	    $(BIN)/mpiexec -n $$n $(BIN)/python -m pytest -q --only-mpi --ranks $$n || exit; \
+	done
 
 # Needs root and the packages that tools/with_slurm.sh names.
 test-slurm: $(VENV)/with-$(MPI) $(VENV)/with-test

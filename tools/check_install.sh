@@ -1,15 +1,26 @@
 #!/bin/bash
 # Install the package outside the checkout, as users do: from a wheel, then from the last commit by a
 # git URL. Each time `lba init`, `lba run` on 2 ranks and `lba reduce` must work.
+#   tools/check_install.sh [VENV]
+# Without VENV it makes a new environment, with MPICH. A given one should hold no more than the
+# package's requirements and an MPI; it is left with the package as installed from git.
 set -euo pipefail
 
 checkout=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
+if (($#)); then
+    venv=$(realpath --canonicalize-existing "$1") extra=
+else
+    venv=$scratch/venv extra='[mpich]'
+    "${PYTHON:-python3}" -m venv "$venv"
+fi
 cd "$scratch"
-"${PYTHON:-python3}" -m venv venv
-export PATH=$scratch/venv/bin:$PATH PIP_QUIET=1 PIP_DISABLE_PIP_VERSION_CHECK=1
-export MPIR_CVAR_ENABLE_HEAVY_YIELD=1
+test -x "$venv/bin/pip"
+export PATH=$venv/bin:$PATH PIP_QUIET=1 PIP_DISABLE_PIP_VERSION_CHECK=1
+export MPIR_CVAR_ENABLE_HEAVY_YIELD=1 OMPI_MCA_mpi_yield_when_idle=1
+export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
+export PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
 unset PYTHONPATH PYTHONDONTWRITEBYTECODE
 
 try_out() (
@@ -24,7 +35,8 @@ try_out() (
 )
 
 pip wheel --no-deps --wheel-dir dist "$checkout"
-pip install --no-compile "$(echo dist/*.whl)[mpich]"
+pip uninstall --yes lba_mpi
+pip install --no-compile "$(echo dist/*.whl)$extra"
 try_out wheel
 
 pip uninstall --yes lba_mpi
