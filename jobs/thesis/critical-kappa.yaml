@@ -3,7 +3,7 @@ model: schwinger
 lattice: {L: 16, T: 16}
 algorithm: {name: lba, trajectory: random-direction, n: 28, epsilon: 0.003}
 thermalization: 200
-updates: 500
+updates: 300
 measure: [plaquette, charge, {iterations: {every: 2, tolerance: 1.0e-6}}]
 scan:
   beta: [2.0, 6.0, 10.0]

@@ -12,7 +12,7 @@ algorithm:
   n: 24
   epsilon: 0.012
 thermalization: 400
-updates: 3000
+updates: 2000
 replicas: 2
 measure:
   - plaquette

@@ -33,8 +33,8 @@ def thesis_job(name: str, share: float) -> Job:
 def second_look(job: Job, points: list[Settings]) -> Job:
     """These points of a scan again, with a fresh seed.
 
-    A scan may measure rarely to save time, but the cost of a noisy observable depends on that. Here,
-    as in the thesis, everything is measured after each update.
+    A scan may measure rarely to save time, but the cost of a noisy observable depends on that.
+    Here, as in the thesis, everything is measured after each update.
     """
     each_update = [f"measure.{name}.every=1" for name in job.measure]
     return make_job(without_scan(job) | {"points": points, "seed": job.seed + 1}, each_update)
