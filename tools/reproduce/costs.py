@@ -31,7 +31,7 @@ class Minimum(NamedTuple):
 
     @property
     def q_ops(self) -> Number | None:
-        return self.again and cost(self.again, self.observable)
+        return cost(self.again, self.observable) if self.again else None
 
     @property
     def seconds(self) -> Number | None:

@@ -1,6 +1,6 @@
 """Drawing numbers with errors."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from lba_mpi.analysis.figures.layout import COLOURS, MARKERS
 from tools.reproduce.results import Number, Point
 
-Curve = list[tuple[float, Number]]
+Curve = Sequence[tuple[float, Number]]
 
 
 def against(points: Iterable[Point], key: str, observable: str) -> Curve:

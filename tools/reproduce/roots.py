@@ -29,10 +29,14 @@ def _published(ordering: str) -> Rows:
     """The published points of one ordering, each with our values."""
     text = (ROOT / "tests/numerics/published_orderings.csv").read_text(encoding="utf-8")
     return [
-        (row, _measures(Polynomial(int(row["n"]), float(row["epsilon"])), ordering))
+        (row, _measures(_polynomial(row), ordering))
         for row in csv.DictReader(text.splitlines())
         if row["ordering"] == ordering
     ]
+
+
+def _polynomial(row: dict[str, str]) -> Polynomial:
+    return Polynomial(int(row["n"]), float(row["epsilon"]))
 
 
 def _measures(polynomial: Polynomial, ordering: str) -> Fluctuations:
@@ -46,15 +50,30 @@ def _with_delta(n: int, delta: float) -> Polynomial:
 def groups() -> Iterator[Group]:
     for ordering in ORDERINGS:
         comparisons = [
-            Comparison(
-                f"{measure[6:]} n={row['n']}",
-                f"{row[measure]}(1)",  # read off a plot, to two decimals
-                Number(round(ours[index], 3), 0.0),
-            )
+            _comparison(row, measure, ours[index])
             for index, measure in enumerate(MEASURES)
             for row, ours in _published(ordering)
         ]
         yield Group(f"log₁₀ of R_max and M_max, {ordering}", comparisons)
+    yield Group(
+        "The naive M_max, with factors that are 1 at (1 + ε)/2",
+        [
+            _comparison(row, "log10_M_max", _centred_peak(_polynomial(row)))
+            for row, _ in _published("naive")
+        ],
+    )
+
+
+def _comparison(row: dict[str, str], measure: str, ours: float) -> Comparison:
+    read_off_a_plot = f"{row[measure]}(1)"
+    return Comparison(f"{measure[6:]} n={row['n']}", read_off_a_plot, Number(round(ours, 3), 0.0))
+
+
+def _centred_peak(polynomial: Polynomial) -> float:
+    """log₁₀ M_max of P(s) ≈ (1/s₀) ∏ (s − z_k) / (s₀ − z_k), with s₀ the middle of [ε, 1]."""
+    s, middle = np.arange(1, 5001) / 5000, (1 + polynomial.epsilon) / 2
+    roots = polynomial.roots[:, None]
+    return np.log10(np.cumprod(abs((s - roots) / (middle - roots)), axis=0).max() / middle)
 
 
 def plots(results: Results) -> Iterator[Plot]:

@@ -1,0 +1,1 @@
+"""Checks and measurements of the project; not installed with it."""
