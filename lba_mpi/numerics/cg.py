@@ -82,10 +82,13 @@ class ConjugateGradient:
             if progress.residue <= goal:
                 return
             if progress.iterations == self.max_iterations:
-                raise SimulationError(
-                    f"the solver did not converge in {self.max_iterations} iterations: its residue "
-                    f"is {math.sqrt(progress.residue / norm):.1e}, not {self.tolerance:g}; "
-                    "raise max_iterations, or move kappa away from its critical value"
-                )
+                raise self.exhausted(progress.residue / norm)
             last = min(progress.iterations + stride, self.max_iterations)
             progress = Progress(*iterate(a, *vectors, progress, goal, last))
+
+    def exhausted(self, relative_residue: float) -> SimulationError:
+        return SimulationError(
+            f"the solver did not converge in {self.max_iterations} iterations: its residue "
+            f"is {math.sqrt(relative_residue):.1e}, not {self.tolerance:g}; "
+            "raise max_iterations, or move kappa away from its critical value"
+        )

@@ -50,7 +50,9 @@ def lowest_modes(
     block, filtered = (aligned_zeros((size, *starts[0].shape)) for _ in range(2))
     block[...], work = starts, space.zeros()
     gram, projected = np.zeros((2, size, size), complex)
-    values, applied = np.full(size, highest / 4), 0
+    # A block that spans the whole space would lose a dimension to any zero of the filter.
+    dimension = space.weight * len(space.sums.pieces) * space.row.size / 2
+    values, applied = np.full(size, highest / 4 if size < dimension else highest), 0
     for _ in range(MOST_ROUNDS):
         cut = min(values[-1] / highest, 0.9)
         polynomial = Polynomial(2 * math.ceil(math.log(GAIN) / 4 / math.sqrt(cut)), cut)

@@ -105,15 +105,15 @@ class MixedConjugateGradient:
 
         A `norm` takes the place of |b|² as the measure of the residue.
         """
-        most = self.double.max_iterations
-        goal = self.double.tolerance**2 * (norm or a.space.dot(b, b))
+        most, norm = self.double.max_iterations, norm or a.space.dot(b, b)
+        goal, guessed = self.double.tolerance**2 * norm, guess is not None
         self.x[...] = 0 if guess is None else guess
         for vector in self._r, *self._singles:
             vector.fill(0)
         vectors = (self.x, self._r), self._singles
-        found = Progress(
-            *_refine(a, rough, self._rounding, b, guess is not None, *vectors, goal, most)
-        )
+        found = Progress(*_refine(a, rough, self._rounding, b, guessed, *vectors, goal, most + 1))
+        if found.iterations > most:  # no second try: the limit must not change any result
+            raise self.double.exhausted(found.residue / norm)
         if found.residue <= goal:
             return found
         *_, last = self.double.steps(a, b, guess, most, norm)

@@ -48,6 +48,15 @@ def test_mixed_precision_meets_the_tolerance_in_double_and_in_few_more_iteration
     assert found.iterations < 1.6 * solver.double.solve(squares[0], b).iterations
 
 
+def test_the_limit_on_mixed_iterations_stops_a_solve_but_never_changes_it():
+    model = Model(LINKS)
+    problem = square(model.q), square(model.quarks.in_single(model.q)), model.spinor(B)
+    free = MixedConjugateGradient(model.quarks, 1e-10, 1000).solve(*problem)
+    assert MixedConjugateGradient(model.quarks, 1e-10, free.iterations).solve(*problem) == free
+    with pytest.raises(SimulationError, match="did not converge"):
+        MixedConjugateGradient(model.quarks, 1e-10, free.iterations - 1).solve(*problem)
+
+
 @pytest.mark.parametrize("shift", [0.5, np.nan])
 def test_mixed_precision_falls_back_on_double(shift):
     model = Model(LINKS)
@@ -93,6 +102,17 @@ def test_spectrum_ends_and_lowest_modes(comm, links):
     starts = [model.spinor(v) for v in dense.random_complex((16, links.size))]
     assert_allclose(spectrum_ends(square(model.q), starts[0], 1e-8), exact[[0, -1]], rtol=1e-8)
     lowest, _ = lowest_modes(model.q, model.quarks.highest, starts, 8, 1e-10)
+    assert_allclose(lowest, exact[:8], rtol=1e-8)
+
+
+def test_lowest_modes_with_a_block_that_spans_the_whole_space():
+    """An eigenvalue is moved onto a zero of the filter that a smaller block would start with."""
+    links = dense.random_links(4, 4)
+    model = Model(links, even_odd=True)
+    exact = np.sort(np.linalg.eigvalsh(dense.q_hat_matrix(links, 0.24)) ** 2)
+    zero = 0.625 - 0.375 * np.cos(3 * np.pi / 18)  # the second of T_9 on [¼, 1]
+    starts = [model.spinor(v) for v in dense.random_complex((16, 16))]
+    lowest, _ = lowest_modes(model.q, exact[-3] / zero, starts, 8, 1e-10)
     assert_allclose(lowest, exact[:8], rtol=1e-8)
 
 
