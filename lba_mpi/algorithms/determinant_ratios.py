@@ -1,5 +1,6 @@
 """ln(det Q′² / det Q²) for a Metropolis test between two distant fields. Calls are collective."""
 
+import math
 from typing import Protocol
 
 from lba_mpi.numerics.mixed import MixedConjugateGradient
@@ -19,12 +20,20 @@ class Ratio(Protocol):
 
 
 class ExactRatio:
-    def __init__(self, quarks: Quarks) -> None:
-        self.determinant = Determinant(quarks)
+    """Where either determinant is out of reach, `fallback` decides.
+
+    That condition is the same for the way back, so detailed balance holds.
+    """
+
+    def __init__(self, quarks: Quarks, fallback: Ratio) -> None:
+        self.determinant, self.fallback = Determinant(quarks), fallback
 
     def __call__(self, old: Gauge, new: Gauge, update: int) -> tuple[float, float]:
-        logarithm = self.determinant.logarithm
-        return 2 * (logarithm(new) - logarithm(old)), 2 * self.determinant.q_ops
+        exponent = 2 * (self.determinant.logarithm(new) - self.determinant.logarithm(old))
+        exponent, q_ops = (
+            (exponent, 0) if math.isfinite(exponent) else self.fallback(old, new, update)
+        )
+        return exponent, q_ops + 2 * self.determinant.q_ops
 
 
 class NoisyRatio:

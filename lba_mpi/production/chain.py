@@ -20,7 +20,7 @@ from lba_mpi.parallel.random import COMMON, Generator
 from lba_mpi.production.measurements import CHEAP, MEASUREMENTS, Model, Series
 from lba_mpi.production.qcd import Qcd
 from lba_mpi.production.schwinger import Schwinger
-from lba_mpi.production.winding import with_winding
+from lba_mpi.production.winding import is_exact_cheaper, with_winding
 from lba_mpi.storage.blocks import Block
 from lba_mpi.storage.fields import load_links
 
@@ -120,6 +120,8 @@ def _load_kernels(job: Job, comm: MPI.Intracomm) -> None:
         return
     easy = {"n": 2, "epsilon": 0.1, "steps": 2, "length": 0.1, "max_iterations": 10_000}
     tiny = {"kappa": 0.05, "c_M": 1.0, "beta": 6.0, "process_grid": None}
+    if getattr(job.algorithm, "winding", False) and not is_exact_cheaper(job):
+        tiny["kappa"] = 0.0  # here too the ratio is the noisy one
     lattice, algorithm = (
         job.lattice.model_copy(update={"L": 4, "T": 4}),
         job.algorithm.model_copy(update=easy),

@@ -4,7 +4,7 @@ import math
 
 from lba_mpi import job as keys
 from lba_mpi.algorithms.base import Algorithm
-from lba_mpi.algorithms.determinant_ratios import ExactRatio, NoisyRatio, Ratio
+from lba_mpi.algorithms.determinant_ratios import ExactRatio, NoisyRatio
 from lba_mpi.algorithms.local_bosonic import LocalBosonic
 from lba_mpi.algorithms.winding import BosonicWinding, Winding
 from lba_mpi.parallel.random import Generator
@@ -16,15 +16,16 @@ WIDEST_EXACT = 128
 """Up to this L the exact determinant is the cheaper way to an accepted step."""
 
 
+def is_exact_cheaper(job: keys.Job) -> bool:
+    return job.lattice.L <= WIDEST_EXACT and 0 < job.kappa <= MOST_KAPPA
+
+
 def with_winding(
     inner: Algorithm, model: Schwinger, settings: keys.Lba | keys.Hmc, generator: Generator
 ) -> Winding:
-    ratio: Ratio
-    if model.lattice.L <= WIDEST_EXACT and 0 < model.job.kappa <= MOST_KAPPA:
-        ratio = ExactRatio(model.quarks)
-    else:
-        # The variance of the exponent goes as Σ A² over the number of factors.
-        factors = math.ceil(Vortex(model.lattice).norm())
-        ratio = NoisyRatio(model.even_odd, factors, settings.max_iterations, generator)
+    # The variance of the noisy exponent goes as Σ A² over the number of factors.
+    factors = math.ceil(Vortex(model.lattice).norm())
+    noisy = NoisyRatio(model.even_odd, factors, settings.max_iterations, generator)
+    ratio = ExactRatio(model.quarks, noisy) if is_exact_cheaper(model.job) else noisy
     kind = BosonicWinding if isinstance(inner, LocalBosonic) else Winding
     return kind(inner, model.gauge, ratio, settings.winding_every, generator)

@@ -7,7 +7,8 @@ In slice t, with (Sψ)(x) = u₁(x − 1̂) ψ(x − 1̂), D = 1 − S − S† 
 
 so a transfer matrix takes the waves (a, b) from t to t + 1, at O(L) operations per column. A long
 product of these would drown its small eigenvalues. So it is formed over short blocks of slices
-only, and then solved for the waves that leave a block; those matrices stay of order 1.
+only, and then solved for the waves that leave a block. For κ ≤ ¼ those matrices have
+a norm of at most 1. Above, smooth fields can amplify a wave without limit, which is watched for.
 
 The blocks and the binary tree that joins them depend on T and κ alone, and a node belongs to the
 rank that owns its first slice. A rank holds a few L × L matrices for each level of that tree.
@@ -41,6 +42,9 @@ Matrix = NDArray[np.complex128]
 
 MOST_GROWTH = 1e5
 """Of a block's transfer matrix. It multiplies the rounding errors."""
+
+MOST_GAIN = 1e4
+"""Of a wave that passes some slices. Beyond it, rounding could reach the result."""
 
 MOST_KAPPA = 0.4
 """At κ = ½, D is singular and there is no transfer matrix."""
@@ -113,10 +117,12 @@ class Scattering(NamedTuple):
     below: Matrix  # a → b
     down: Matrix  # b → b
     above: Matrix  # b → a
-    logarithm: float  # ln |det| of M restricted to these slices
+    logarithm: float  # ln |det| of M restricted to these slices; NaN once the gain is too large
 
     def joined(self, upper: "Scattering") -> "Scattering":
         """Redheffer's star product, which sums the reflections between the two."""
+        if math.isnan(self.logarithm + upper.logarithm):
+            return self._replace(logarithm=math.nan)
         trapped = np.eye(len(self.up)) - self.above @ upper.below
         echoes = np.linalg.inv(trapped)
         from_below, from_above = echoes @ self.up, echoes @ self.above @ upper.down
@@ -127,7 +133,10 @@ class Scattering(NamedTuple):
             self.down @ upper.down + back_down @ from_above,
             upper.above + upper.up @ from_above,
             self.logarithm + upper.logarithm + _log_modulus(trapped),
-        )
+        ).checked()
+
+    def checked(self) -> "Scattering":
+        return self if np.abs(self[:4]).max() <= MOST_GAIN else self._replace(logarithm=math.nan)
 
     def closed(self) -> float:
         """ln |det M|, if these are all the slices."""
@@ -157,6 +166,7 @@ class Determinant:
         self._sent: list[MPI.Request] = []
 
     def logarithm(self, gauge: Gauge) -> float:
+        """NaN if rounding would spoil it."""
         whole = self._node(self._hops(gauge), 0, self.lattice.T)
         MPI.Request.waitall(self._sent)
         self._sent.clear()
@@ -202,4 +212,4 @@ class Determinant:
         down = np.linalg.inv(b_to_b)
         below = -down @ a_to_b
         logarithm += _log_modulus(b_to_b) + len(hops) * L * math.log(2 * kappa)
-        return Scattering(a_to_a + b_to_a @ below, below, down, b_to_a @ down, logarithm)
+        return Scattering(a_to_a + b_to_a @ below, below, down, b_to_a @ down, logarithm).checked()
