@@ -80,10 +80,13 @@ class BosonicWinding(Winding):
     inner: LocalBosonic
 
     def follow(self, number: int, exact: bool, moved: bool) -> float:
-        if not (moved or number == 0 or not exact):
-            return 0.0
-        correction = self.inner.correction
-        correction.forget()
-        tolerance = min(correction.settings.tolerance, ROUGHEST)
-        solver = ShiftedSolver(correction.space, tolerance, correction.settings.max_iterations)
-        return draw_bosons(self.inner.bosons, solver, self.generator, number)
+        return redraw_bosons(self.inner, number) if moved or number == 0 or not exact else 0
+
+
+def redraw_bosons(lba: LocalBosonic, number: int) -> int:
+    """Fit the LBA's state to links that it did not make itself. Returns the Q operations."""
+    lba.correction.forget()
+    settings = lba.correction.settings
+    tolerance = min(settings.tolerance, ROUGHEST)
+    solver = ShiftedSolver(lba.correction.space, tolerance, settings.max_iterations)
+    return draw_bosons(lba.bosons, solver, lba.generator, number)

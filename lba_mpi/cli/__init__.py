@@ -32,6 +32,7 @@ COMMANDS = {
     "scan": "lba_mpi.cli.scan",
     "status": "lba_mpi.cli.status",
     "submit": "lba_mpi.cli.submit",
+    "tune": "lba_mpi.cli.tune",
 }
 
 RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")

@@ -1,0 +1,1 @@
+"""Finding cheap algorithm parameters: pilot runs, and the models that are fitted to all of them."""

@@ -1,0 +1,64 @@
+"""What to tune for, and the jobs that can be tuned. Needs neither numba nor MPI."""
+
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lba_mpi.errors import InputError
+from lba_mpi.job import Dynamical, Job, Lba, make_job
+from lba_mpi.job.scan import without_scan
+from lba_mpi.job.settings import with_settings
+from lba_mpi.job.values import shown
+
+APPROXIMATE = ("none", "accept-low-modes")
+MEASURED_BY = {"plaquette": "plaquette", "condensate": "condensate", "charge_squared": "charge"}
+
+Settings = Mapping[str, Any]
+"""Values by dotted key."""
+
+
+class Request(NamedTuple):
+    job: Job
+    observable: str  # a key of `MEASURED_BY`, or such as pion.3
+    unit: str  # of the cost: seconds or q_ops
+    budget: float  # in seconds of wall time
+
+    @property
+    def measurement(self) -> str:
+        return MEASURED_BY.get(self.observable, "pion")
+
+    @property
+    def interval(self) -> int:
+        return self.job.measure[self.measurement].every
+
+    def value(self, measured: Mapping[str, Any]) -> float:
+        series = np.atleast_1d(measured[self.measurement])
+        value = float(series[int(self.observable.partition(".")[2] or 0)])
+        return value**2 if self.observable == "charge_squared" else value
+
+    def check(self) -> None:
+        job, algorithm = self.job, self.job.algorithm
+        if job.scan or job.points:
+            raise InputError("tuning needs a single point; remove `scan` and `points` from the job")
+        if not isinstance(algorithm, Dynamical):
+            raise InputError(f"only lba and hmc have parameters to tune, not {algorithm.name}")
+        if isinstance(algorithm, Lba) and algorithm.correction in APPROXIMATE:
+            raise InputError(
+                f"the correction {algorithm.correction} is approximate, so its cheapest polynomial "
+                "would be its least accurate; tune with an exact one, such as accept1-adapted"
+            )
+        distance = re.fullmatch(r"pion\.([0-9]{1,5})", self.observable)
+        furthest = job.lattice.T // 2
+        if self.observable not in MEASURED_BY and not (distance and int(distance[1]) <= furthest):
+            known = f"{', '.join(MEASURED_BY)} and pion.0 to pion.{furthest}"
+            raise InputError(f"cannot tune for {shown(self.observable)}, only for {known}")
+        if self.measurement not in job.measure:
+            raise InputError(
+                f"tuning for {self.observable} needs `{self.measurement}` in `measure`"
+            )
+
+
+def changed(job: Job, settings: Settings) -> Job:
+    return make_job(with_settings(without_scan(job), settings))
