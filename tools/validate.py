@@ -35,14 +35,28 @@ def lba(n: int, epsilon: float, **more: Any) -> dict[str, Any]:
     return {"algorithm": {"name": "lba", "n": n, "epsilon": epsilon} | more}
 
 
+def hmc(steps: int, **more: Any) -> dict[str, Any]:
+    return {"algorithm": {"name": "hmc", "steps": steps} | more}
+
+
 def small(kappa: float, points: list[dict[str, Any]]) -> dict[str, Any]:
     run = {"thermalization": 400, "updates": 40_000, "measure": measure(10), "points": points}
     return {"lattice": {"L": 4, "T": 4}, "beta": 1.0, "kappa": kappa} | run
 
 
-COIN = {"trajectory": "random-direction"}
+def large(beta: float, kappa: float, points: list[dict[str, Any]]) -> dict[str, Any]:
+    run = {"c_M": 0.85, "thermalization": 200, "measure": measure(5), "points": points}
+    return {"lattice": {"L": 16, "T": 40}, "beta": beta, "kappa": kappa} | run
 
-# 4×4: 500,000 independent fields, weighted by the dense determinant. 8×20: a separate plain HMC.
+
+COIN = {"trajectory": "random-direction"}
+WINDING = {"winding": True}
+EVEN_ODD = {"even_odd": True}
+ADAPTED = {"correction": "accept1-adapted"} | COIN
+NESTED = {"integrator": "omelyan", "gauge_steps": 2} | EVEN_ODD
+ROUGH = {"force_precision": "single", "force_tolerance": 1e-4}
+
+# 4×4: 500,000 independent fields, weighted by the dense determinant. Others: a separate plain HMC.
 SUITES = {
     "4x4-light": Suite(
         small(
@@ -78,6 +92,65 @@ SUITES = {
         },
     ),
 }
+SUITES["4x4-additions"] = Suite(
+    small(
+        0.26,
+        [
+            lba(4, 0.1, **COIN, **EVEN_ODD),
+            lba(6, 0.05, **COIN, **WINDING),
+            lba(4, 0.1, correction="accept2-adapted", **COIN, **EVEN_ODD, **WINDING),
+            hmc(2, hasenbusch=0.2, **NESTED),
+            hmc(5, **WINDING),
+        ],
+    )
+    | {"updates": 20_000},
+    SUITES["4x4-light"].reference,
+)
+SUITES["8x20-additions"] = Suite(
+    SUITES["8x20"].job
+    | {"thermalization": 400, "updates": 10_000}
+    | {
+        "points": [
+            lba(8, 0.08, **ADAPTED, **EVEN_ODD) | {"c_M": 0.85},
+            lba(18, 0.02, reflections=2, correction="accept2-adapted", **COIN),
+            lba(18, 0.02, reflections=2, winding_every=4, **ADAPTED, **WINDING),
+            lba(8, 0.08, correction="accept2-adapted", **COIN, **EVEN_ODD, **WINDING)
+            | {"c_M": 0.85},
+            hmc(2, hasenbusch=0.3, **NESTED, **ROUGH) | {"updates": 5000},
+            hmc(3, **NESTED, **ROUGH, **WINDING) | {"updates": 5000},
+        ]
+    },
+    SUITES["8x20"].reference,
+)
+SUITES["16x40"] = Suite(
+    large(
+        5.0,
+        0.245,
+        [
+            lba(16, 0.02, winding_every=2, **ADAPTED, **EVEN_ODD, **WINDING) | {"updates": 10_000},
+            hmc(4, **NESTED, **ROUGH, **WINDING) | {"updates": 5000},
+        ],
+    ),
+    {"plaquette": (0.89777, 6e-5), "condensate": (-0.87861, 14e-5)}
+    | {"charge_squared": (2.38, 0.07), "pion.3": (0.2059, 6e-4), "pion_mass": (0.385, 0.002)},
+)
+SUITES["16x40-frozen"] = Suite(
+    large(
+        12.0,
+        0.24,
+        [
+            point | {"start": {"charge": charge}, "updates": 2000}
+            for point in (
+                lba(12, 0.04, **ADAPTED, **EVEN_ODD, **WINDING),
+                hmc(3, **NESTED, **ROUGH, **WINDING),
+                lba(12, 0.04, **ADAPTED, **EVEN_ODD),
+            )
+            for charge in (0, 4)
+        ],
+    )
+    | {"measure": ["plaquette", "charge", {"pion": {"every": 2, "source": "slice"}}]},
+    {},
+)
 
 
 def with_error(value: float, error: float) -> str:
