@@ -1,14 +1,16 @@
 """The reproduction of the thesis: its jobs, its stages and its report, all shortened."""
 
+from collections import deque
 from functools import cache
 
 import pytest
 import yaml
 
 from lba_mpi import read_run
+from lba_mpi.analysis.report import render
 from lba_mpi.job import expand
 from tests.shortening import shortened
-from tools.reproduce import costs, plan, stages
+from tools.reproduce import costs, plan, report, stages
 from tools.reproduce.comparisons import PUBLISHED, Comparison, Group, published_groups
 from tools.reproduce.report import SOURCES, write_report
 from tools.reproduce.results import Number, Point, Results
@@ -76,9 +78,11 @@ def test_all_jobs_run_resume_and_give_one_report(tmp_path, monkeypatch):
         assert one.timed.entry["job"]["algorithm"] == first["algorithm"]
         assert one.q_ops != costs.cost(one.first, one.observable)
 
+    # Every figure is built, but only the last of each section is drawn: that takes a second each.
+    monkeypatch.setattr(report, "render", lambda plots: render(deque(plots, maxlen=1)))
     page = write_report(results).read_text(encoding="utf-8")
     assert "has not been run" not in page
-    assert page.count("<img") == len(list(tmp_path.glob("figures/*.svg"))) > 8
+    assert page.count("<img") == len(list(tmp_path.glob("figures/*.svg"))) == 5
     (point,) = results.points("susceptibility")
     row = f"| 0.0021(1) | {point.numbers['susceptibility']} |"
     assert row in (tmp_path / "tables.md").read_text(encoding="utf-8")

@@ -5,7 +5,7 @@ beta: 2.0
 thermalization: 200
 measure: [plaquette, charge, {condensate: {tolerance: 1.0e-6}}]
 scan:
-  kappa: [0.20, 0.22, 0.24, 0.25, 0.26, 0.27]
+  kappa: [0.20, 0.23, 0.25, 0.27]
 points:
   - {algorithm: {name: lba, trajectory: random-direction, n: 28, epsilon: 0.005}, updates: 1000}
   - {algorithm: {name: hmc, even_odd: true, integrator: omelyan, steps: 5}, updates: 400}

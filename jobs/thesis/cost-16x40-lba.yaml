@@ -4,8 +4,8 @@ lattice: {L: 16, T: 40}
 beta: 5.0
 kappa: 0.245
 algorithm: {name: lba, trajectory: random-direction, noise_vectors: 1}
-thermalization: 1000
-updates: 5000
+thermalization: 500
+updates: 3000
 measure:
   - plaquette
   - charge

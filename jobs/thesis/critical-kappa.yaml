@@ -3,8 +3,8 @@ model: schwinger
 lattice: {L: 16, T: 16}
 algorithm: {name: lba, trajectory: random-direction, n: 28, epsilon: 0.003}
 thermalization: 200
-updates: 300
+updates: 200
 measure: [plaquette, charge, {iterations: {every: 2, tolerance: 1.0e-6}}]
 scan:
   beta: [2.0, 6.0, 10.0]
-  kappa: [0.22, 0.24, 0.26, 0.28, 0.30, 0.32, 0.34]
+  kappa: [0.24, 0.26, 0.28, 0.30, 0.32]

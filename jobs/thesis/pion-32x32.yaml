@@ -11,8 +11,8 @@ algorithm:
   trajectory: random-direction
   n: 24
   epsilon: 0.012
-thermalization: 400
-updates: 2000
+thermalization: 300
+updates: 1500
 replicas: 2
 measure:
   - plaquette

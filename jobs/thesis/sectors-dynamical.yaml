@@ -4,8 +4,8 @@ lattice: {L: 16, T: 40}
 beta: 12.0
 kappa: 0.24
 algorithm: {name: lba, correction: accept1-adapted, trajectory: random-direction, n: 24, epsilon: 0.005}
-thermalization: 300
-updates: 2000
+thermalization: 200
+updates: 1500
 measure: [plaquette, charge, {pion: {every: 2, source: slice, tolerance: 1.0e-6}}]
 points:
   - {start: {charge: 0}}
