@@ -17,7 +17,9 @@ MODELS = ("schwinger", "qcd")
     show_default=True,
     help="Time to spend on each case.",
 )
-@click.option("--large", is_flag=True, help="Add the lattices 64x100, 128x128 and 16x16x16x20.")
+@click.option(
+    "--large", is_flag=True, help="Add 64x100, 128x128, 16x16x16x20, and a whole 4D trajectory."
+)
 @click.option(
     "--case",
     "patterns",

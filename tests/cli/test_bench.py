@@ -56,9 +56,9 @@ def test_several_ranks_compare_process_grids(bench):
     world = MPI.COMM_WORLD
     text = bench("--case", "lba.16x40.update", "--case", "wilson2d.16x40.double")
     assert ("The best process grid is" in text) == (world.rank == 0)
-    results = json.loads(world.bcast(bench("--json", "--case", "hmc4d.*")))
+    results = json.loads(world.bcast(bench("--json", "--case", "hmc4d.*.short*")))
     assert results["communication"].keys() == {"default", "messages"}
-    scaling = results["scaling"]["hmc4d.8x16.trajectory"]
+    scaling = results["scaling"]["hmc4d.8x16.short_trajectory"]
     tried = [row["process_grid"] for row in scaling["grids"]]
     assert tried == {2: [[2, 1], [1, 2]], 4: [[2, 1], [4, 1], [1, 4], [2, 2]]}[world.size]
     assert scaling["best_process_grid"] in [[1, 1], *tried]

@@ -103,8 +103,9 @@ def _quenched(L: int, T: int) -> Iterator[Case]:
 
 def _qcd(large: bool) -> Iterator[Case]:
     yield from _quenched(8, 16)
-    yield Case("hmc4d.8x16.trajectory", dynamical_qcd(), _updates, scales=True)
+    yield Case("hmc4d.8x16.short_trajectory", dynamical_qcd(one_step=True), _updates, scales=True)
     if large:
+        yield Case("hmc4d.8x16.trajectory", dynamical_qcd(one_step=False), _updates)
         yield from _quenched(16, 20)
 
 

@@ -112,6 +112,7 @@ def measure_scaling(
                 "process_grid": grid,
                 "seconds": split.seconds,
                 "speedup": split.speed_over(one),
+                "undisturbed_speedup": min(one.times) / min(split.times),
                 "model_seconds": modelled(grid),
             }
             for grid, split in splits.items()

@@ -46,6 +46,10 @@ def quenched_qcd(L: int, T: int) -> Setting:
     return Setting(action | {"lattice": {"L": L, "T": T}, "algorithm": "quenched"}, 2)
 
 
-def dynamical_qcd() -> Setting:
-    """Trajectories are too dear to warm up with, and cost much the same on a quenched field."""
-    return Setting(load_job(examples()["qcd-8x16"]).resolved(), 20, quenched_warm_up=True)
+def dynamical_qcd(one_step: bool) -> Setting:
+    """Trajectories are too dear to warm up with, so they start from a quenched field."""
+    keys = load_job(examples()["qcd-8x16"]).resolved()
+    if one_step:
+        hmc = keys["algorithm"]
+        hmc |= {"steps": 1, "length": hmc["length"] / hmc["steps"]}
+    return Setting(keys, 20, quenched_warm_up=True)

@@ -39,11 +39,13 @@ def scaling(name: str, results: Results) -> str:
     lines = [
         f"\n{name} takes {results['one_rank_seconds']:.3g} s on one rank. A copy on every rank "
         f"gets {results['copies_speedup']:.2f} times as much done.",
-        f"{'process grid':>16} {'speed-up':>9} {'seconds':>10} {'by the model':>13}",
+        f"{'process grid':>16} {'speed-up':>9} {'undisturbed':>12} {'seconds':>10} "
+        f"{'by the model':>13}",
     ]
     for row in results["grids"]:
         lines.append(
-            f"{list(row['process_grid'])!s:>16} {row['speedup']:9.2f} {row['seconds']:10.3g} "
+            f"{list(row['process_grid'])!s:>16} {row['speedup']:9.2f} "
+            f"{row['undisturbed_speedup']:12.2f} {row['seconds']:10.3g} "
             f"{row['model_seconds']:13.3g}"
         )
     lines.append(f"The best process grid is {list(results['best_process_grid'])}.")
