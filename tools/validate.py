@@ -9,6 +9,7 @@ a result lies more than four standard deviations from its reference.
 import argparse
 import math
 import sys
+from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,6 +20,9 @@ Reference = dict[str, tuple[float, float]]
 """Observable → value and error."""
 
 LIMIT = 4.0
+SLOWEST = 50
+"""The most τ_int of Q², in updates, that counts as a moving charge."""
+
 EXACT = ["accept1", "accept1-adapted", "accept2", "reweight"]
 
 
@@ -139,10 +143,10 @@ SUITES["16x40-frozen"] = Suite(
         12.0,
         0.24,
         [
-            point | {"start": {"charge": charge}, "updates": 2000}
+            {"start": {"charge": charge}, "updates": 2000} | point
             for point in (
                 lba(12, 0.04, **ADAPTED, **EVEN_ODD, **WINDING),
-                hmc(3, **NESTED, **ROUGH, **WINDING),
+                hmc(3, **NESTED, **ROUGH, **WINDING) | {"updates": 5000},
                 lba(12, 0.04, **ADAPTED, **EVEN_ODD),
             )
             for charge in (0, 4)
@@ -154,20 +158,29 @@ SUITES["16x40-frozen"] = Suite(
 
 
 def with_error(value: float, error: float) -> str:
+    if not error:
+        return f"{value:g}"
     digits = 1 - math.floor(math.log10(error))
     return f"{value:.{digits}f}({round(error * 10**digits)})"
 
 
 def label(algorithm: dict[str, Any]) -> str:
-    if algorithm["name"] != "lba":
-        return str(algorithm["name"]).upper()
-    coin = ", random direction" if algorithm["trajectory"] != "mirrored" else ""
-    return f"`{algorithm['correction']}`, n = {algorithm['n']}{coin}"
+    words = ["HMC"]
+    if algorithm["name"] == "lba":
+        words = [f"`{algorithm['correction']}`", f"n = {algorithm['n']}"]
+        words += ["random direction"] * (algorithm["trajectory"] != "mirrored")
+    words += ["even-odd"] * algorithm["even_odd"] + ["winding"] * algorithm["winding"]
+    return ", ".join(words)
+
+
+def show(rows: list[list[Any]]) -> None:
+    rows = [rows[0], ["---"] * len(rows[0]), *rows[1:]]
+    print("".join(f"| {' | '.join(map(str, row))} |\n" for row in rows), flush=True)
 
 
 def compare(name: str, reference: Reference, folder: Path) -> float:
     """Print a suite's table, and return its largest distance."""
-    rows = [[name, "Updates", *reference, "Worst"], ["---"] * (len(reference) + 3)]
+    rows = [[name, "Updates", *reference, "Worst"]]
     rows.append(["Reference", "", *(with_error(*known) for known in reference.values()), ""])
     worst = 0.0
     for run in lba_mpi.reduce(folder, report=False)["runs"]:
@@ -181,8 +194,56 @@ def compare(name: str, reference: Reference, folder: Path) -> float:
             [label(run["job"]["algorithm"]), run["updates"], *cells, f"{max(distances):.1f}σ"]
         )
         worst = max(worst, *distances)
-    print("".join(f"| {' | '.join(map(str, row))} |\n" for row in rows), flush=True)
+    show(rows)
     return worst
+
+
+def compare_starts(name: str, folder: Path) -> float:
+    """For a suite without a reference: the largest distance between two runs with winding steps.
+
+    It is infinite if the charge is slow in one of them.
+    """
+    names = ["plaquette", "charge", "charge_squared", "pion.3"]
+    rows, moving = [[name, "Start", *names, "τ_int of Q²", "Steps accepted"]], []
+    runs = lba_mpi.reduce(folder, report=False)["runs"]
+    for run in runs:
+        job, found = run["job"], run["observables"]
+        row = [label(job["algorithm"]), f"Q = {job['start']['charge']}"]
+        row += [with_error(found[n]["value"], found[n]["error"]) for n in names]
+        if job["algorithm"]["winding"]:
+            moving.append(found)
+            tau, acceptance = found["charge_squared"]["tau_int"], found["winding_acceptance"]
+            row += [f"{tau or math.inf:.1f}", f"{acceptance['value']:.2f}"]
+        rows.append(row + [""] * (len(rows[0]) - len(row)))
+    show(rows)
+    plot_masses(runs, folder / "effective-masses.png")
+    if any((found["charge_squared"]["tau_int"] or math.inf) > SLOWEST for found in moving):
+        return math.inf
+    return max(
+        abs(a[n]["value"] - b[n]["value"]) / math.hypot(a[n]["error"], b[n]["error"])
+        for a, b in combinations(moving, 2)
+        for n in names
+    )
+
+
+def plot_masses(runs: list[dict[str, Any]], path: Path) -> None:
+    """The LBA's effective pion masses: frozen on the left, with winding steps on the right."""
+    from lba_mpi.analysis.figures.layout import COLOURS, panels
+
+    figure, axes = panels(2, 2)
+    for run in (run for run in runs if run["job"]["algorithm"]["name"] == "lba"):
+        winding, charge = run["job"]["algorithm"]["winding"], run["job"]["start"]["charge"]
+        points = [
+            (int(name.partition(".")[2]) + 0.5 + charge / 20, mass["value"], mass["error"])
+            for name, mass in run["observables"].items()
+            if name.startswith("pion_effective_mass.")
+        ]
+        ax, style = axes[winding], {"color": COLOURS[charge > 0], "markersize": 3}
+        ax.errorbar(*zip(*points, strict=True), fmt="o", label=f"start at Q = {charge}", **style)
+        ax.set(title="winding" if winding else "frozen", xlabel=r"$\Delta t$", ylim=(0.2, 0.6))
+        ax.legend()
+    axes[0].set_ylabel("effective pion mass")
+    figure.savefig(path, dpi=90)
 
 
 def main() -> int:
@@ -197,7 +258,13 @@ def main() -> int:
         lba_mpi.run_scan(lba_mpi.make_job(SUITES[name].job), arguments.out / name)
     if world().rank > 0:
         return 0
-    return int(max(compare(n, SUITES[n].reference, arguments.out / n) for n in names) > LIMIT)
+    distances = [
+        compare(name, SUITES[name].reference, arguments.out / name)
+        if SUITES[name].reference
+        else compare_starts(name, arguments.out / name)
+        for name in names
+    ]
+    return int(max(distances) > LIMIT)
 
 
 if __name__ == "__main__":
