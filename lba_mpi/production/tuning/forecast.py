@@ -60,7 +60,9 @@ class Forecast:
         self.at = [at for at, pilot in flown if pilot]
         self.pilots = [pilot for _, pilot in flown if pilot]
         if not self.pilots:
-            raise SimulationError("a solver failed in every pilot run; raise max_iterations")
+            raise SimulationError(
+                "every pilot run failed; raise max_iterations, or change the ordering"
+            )
         values, weights = np.hstack([(pilot.values, pilot.weights) for pilot in self.pilots])
         self.mean = float(np.average(values, weights=weights))
         self.variance = float(np.average((values - self.mean) ** 2, weights=weights))

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from lba_mpi.algorithms.local_bosonic import LocalBosonic
 from lba_mpi.algorithms.winding import redraw_bosons
-from lba_mpi.errors import SimulationError
+from lba_mpi.errors import InputError, SimulationError
 from lba_mpi.job import Dynamical, FileStart, Hmc, Job
 from lba_mpi.production.chain import Chain
 from lba_mpi.production.starts import start_from_file
@@ -64,7 +64,8 @@ class Pilots:
         return float(self.comm.bcast(self.clock())) / self.request.budget
 
     def chain(self, job: Job) -> Chain:
-        chain = Chain(job, self.comm, self.group)
+        """Each is another replica, or RANLUX would give every one the same numbers."""
+        chain = Chain(job, self.comm, replica=self.group << 32 | self.number)
         chain.start_from(self.links)
         return chain
 
@@ -100,17 +101,18 @@ class Pilots:
         return stable
 
     def run(self, settings: Settings, until: float) -> Pilot | None:
-        """Up to that share of the budget. None if a solver fails with these settings."""
+        """Up to that share of the budget. None if a solver or the root ordering fails."""
         try:
             return self._run(self.chain(changed(self.job, settings)), until)
-        except SimulationError:
+        except (SimulationError, InputError):
             return None
 
     def _run(self, chain: Chain, until: float) -> Pilot:
         algorithm = getattr(chain.algorithm, "inner", chain.algorithm)
         if isinstance(algorithm, LocalBosonic):  # then the chain is in equilibrium at once
             redraw_bosons(algorithm, self._next())
-        records, values, logarithms = [], [], []
+        values: list[float] = []
+        records, logarithms = [], []
         while not values or self.elapsed() < until:
             number, began = self._next(), thread_time()
             records.append(chain.update(number) | {"seconds": thread_time() - began})
@@ -129,7 +131,6 @@ class Pilots:
         return Pilot(len(records), share, costs, np.array(values), weights)
 
     def _next(self) -> int:
-        """Every update has its own number, and so its own random numbers."""
         self.number += 1
         return self.number
 

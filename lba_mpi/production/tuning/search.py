@@ -133,5 +133,5 @@ class _Search:
 def _describe(settings: Any, pilot: Pilot | None) -> str:
     tried = ", ".join(f"{key.rpartition('.')[2]} = {value}" for key, value in settings.items())
     if pilot is None:
-        return f"{tried}: a solver failed"
+        return f"{tried}: failed"
     return f"{tried}: {pilot.updates} updates, acceptance {pilot.accepted:.2f}"
