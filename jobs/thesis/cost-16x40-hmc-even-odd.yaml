@@ -12,7 +12,7 @@ algorithm:
   force_tolerance: 1.0e-3
   force_precision: single
 thermalization: 200
-updates: 5000
+updates: 10000
 measure:
   - plaquette
   - charge

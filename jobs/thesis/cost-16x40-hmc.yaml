@@ -5,7 +5,7 @@ beta: 5.0
 kappa: 0.245
 algorithm: {name: hmc, tolerance: 1.0e-6}
 thermalization: 100
-updates: 1000
+updates: 10000
 measure: [plaquette, charge, {condensate: {tolerance: 1.0e-4}}, {pion: {tolerance: 1.0e-4}}]
 points:
   - {algorithm.steps: 11, algorithm.length: 0.9317}

@@ -5,7 +5,7 @@ beta: 5.0
 kappa: 0.245
 algorithm: {name: lba, trajectory: random-direction, noise_vectors: 1}
 thermalization: 500
-updates: 3000
+updates: 10000
 measure:
   - plaquette
   - charge

@@ -5,7 +5,7 @@ beta: 3.0
 kappa: 0.24
 algorithm: {name: hmc, tolerance: 1.0e-6}
 thermalization: 100
-updates: 2500
+updates: 10000
 measure: [plaquette, charge, {condensate: {tolerance: 1.0e-4}}, {pion: {tolerance: 1.0e-4}}]
 points:
   - {algorithm.steps: 4, algorithm.length: 0.836}

@@ -115,13 +115,14 @@ def _by_scheme(found: list[Minimum]) -> Iterator[list[Minimum]]:
 
 
 def summary_table(found: list[Minimum]) -> Table:
-    header = ["Lattice", "Scheme", *OBSERVABLES, *(f"{name}, ms" for name in OBSERVABLES)]
+    header = ["Lattice", "Scheme", "Updates", *OBSERVABLES, *(f"{k}, ms" for k in OBSERVABLES)]
     rows = []
     for group in _by_scheme(found):
         q_ops = {one.observable: one.q_ops for one in group}
         times = {one.observable: _milliseconds(one.seconds) for one in group}
         cells = (str(costs.get(name) or "") for costs in (q_ops, times) for name in OBSERVABLES)
-        rows.append([lattice(group[0].first), scheme(group[0].first), *cells])
+        updates = min(one.again.entry["updates"] if one.again else 0 for one in group)
+        rows.append([lattice(group[0].first), scheme(group[0].first), str(updates), *cells])
     return Table("Lowest costs, in Q operations and in milliseconds", header, rows)
 
 

@@ -191,6 +191,11 @@
   where: {L: 8}
   along: &schemes {scheme: [accept1, accept1-adapted, accept2, reweight]}
   series: [{values: 1.9 2.1 2.0 2.6}]
+- title: The same for accept1, with mirrored trajectories
+  from: lowest costs
+  observable: plaquette
+  where: {L: 8, scheme: "accept1, mirrored"}
+  series: [{values: 1.9}]
 - title: Lowest LBA costs of pion.3 at 8×20
   from: lowest costs
   observable: pion.3
