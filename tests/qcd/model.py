@@ -9,7 +9,7 @@ from lba_mpi.production.qcd import Qcd
 
 
 class Model(Qcd):
-    """By default split along both directions if there are four ranks, and along x₁ if there are two."""
+    """Unless a grid is given, four ranks split both directions, and two split x₁."""
 
     def __init__(self, theory, links, comm=MPI.COMM_SELF, algorithm="external", grid=None):
         keys = {
