@@ -13,7 +13,7 @@ boundary: sf
 algorithm:
   name: hmc
   integrator: omelyan
-  steps: 6
+  steps: 7
   gauge_steps: 1
   hasenbusch: 0.085
   force_tolerance: 1.0e-4
