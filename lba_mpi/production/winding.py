@@ -12,7 +12,7 @@ from lba_mpi.production.schwinger import Schwinger
 from lba_mpi.schwinger.determinant import MOST_KAPPA
 from lba_mpi.schwinger.vortex import Vortex
 
-WIDEST_EXACT = 128
+WIDEST_EXACT = 96
 """Up to this L the exact determinant is the cheaper way to an accepted step."""
 
 
