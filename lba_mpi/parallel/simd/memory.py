@@ -29,7 +29,7 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDAr
     size = math.prod(shape) * np.dtype(dtype).itemsize
     unit = HUGE_PAGE if size >= HUGE_PAGE // 2 else CACHE_LINE
     raw = np.zeros(size + -size % unit + unit, np.uint8)
-    address = ctypes.addressof(ctypes.c_char.from_buffer(raw))  # five times as fast as raw.ctypes
+    address = ctypes.addressof(ctypes.c_char.from_buffer(raw.data))  # `raw.ctypes` is slower
     return np.ndarray(shape, dtype, raw, -address % unit)
 
 
