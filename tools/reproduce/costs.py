@@ -115,19 +115,19 @@ def _by_scheme(found: list[Minimum]) -> Iterator[list[Minimum]]:
 
 
 def summary_table(found: list[Minimum]) -> Table:
-    header = ["Lattice", "Scheme", "Updates", *OBSERVABLES, *(f"{k}, ms" for k in OBSERVABLES)]
+    header = ["Lattice", "Scheme", "Updates", *OBSERVABLES, *(f"{k}, µs" for k in OBSERVABLES)]
     rows = []
     for group in _by_scheme(found):
         q_ops = {one.observable: one.q_ops for one in group}
-        times = {one.observable: _milliseconds(one.seconds) for one in group}
+        times = {one.observable: _microseconds(one.seconds) for one in group}
         cells = (str(costs.get(name) or "") for costs in (q_ops, times) for name in OBSERVABLES)
         updates = min(one.again.entry["updates"] if one.again else 0 for one in group)
         rows.append([lattice(group[0].first), scheme(group[0].first), str(updates), *cells])
-    return Table("Lowest costs, in Q operations and in milliseconds", header, rows)
+    return Table("Lowest costs, in Q operations and in microseconds", header, rows)
 
 
-def _milliseconds(seconds: Number | None) -> Number | None:
-    return seconds and Number(1000 * seconds.value, 1000 * (seconds.error or 0))
+def _microseconds(seconds: Number | None) -> Number | None:
+    return seconds and Number(1e6 * seconds.value, 1e6 * (seconds.error or 0))
 
 
 def minima_table(found: list[Minimum]) -> Table:
@@ -159,7 +159,7 @@ def summary_plot(found: list[Minimum]) -> Iterator[Plot]:
         colours = [COLOURS[one.first.parameters["name"] == "hmc"] for one in own]
         for ax, unit, costs in (
             (left, "Q operations", [one.q_ops for one in own]),
-            (right, "milliseconds", [_milliseconds(one.seconds) for one in own]),
+            (right, "microseconds", [_microseconds(one.seconds) for one in own]),
         ):
             value, error = np.array(costs, float).T
             ax.barh(names, value, xerr=error, color=colours, error_kw={"linewidth": 0.8})
