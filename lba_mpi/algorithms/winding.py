@@ -34,12 +34,12 @@ class Winding(Algorithm):
         self.vortex, self.proposal = Vortex(gauge.lattice), Gauge(gauge.lattice, gauge.beta)
 
     def update(self, number: int, exact: bool = True) -> Record:
-        step = self.step(number) if number % self.every == 0 else {}
-        q_ops = self.follow(number, exact, moved=bool(step.get("winding_accepted")))
-        if step:
-            q_ops = step["winding_q_ops"] = step["winding_q_ops"] + q_ops
+        if number % self.every:
+            return self.inner.update(number, exact)
+        step = self.step(number)
+        step["winding_q_ops"] += self.follow(number, exact, moved=bool(step["winding_accepted"]))
         record = self.inner.update(number, exact) | step
-        record["q_ops"] += q_ops
+        record["q_ops"] += step["winding_q_ops"]
         return record
 
     def step(self, number: int) -> Record:
@@ -73,8 +73,8 @@ class Winding(Algorithm):
 class BosonicWinding(Winding):
     """Around the LBA. The step ignores the bosons, so after a rejection they still fit the links.
 
-    After an acceptance they are drawn afresh. So they are in early thermalisation, where local
-    sweeps would take long to build up their slow modes.
+    After an acceptance they are drawn afresh. So they are after every step of early
+    thermalisation, which spares the local sweeps building up their slow modes.
     """
 
     inner: LocalBosonic
