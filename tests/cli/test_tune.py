@@ -31,8 +31,8 @@ algorithm: {name: lba, n: 60, epsilon: 0.5, even_odd: true, trajectory: random-d
 thermalization: 100
 updates: 4000
 """
-HMC = {"lattice": {"L": 4, "T": 4}, "beta": 2.0, "kappa": 0.2, "updates": 1}
-HMC["algorithm"] = {"name": "hmc", "steps": 200}
+HMC = {"lattice": {"L": 4, "T": 4}, "beta": 2.0, "kappa": 0.02, "updates": 1}
+HMC["algorithm"] = {"name": "hmc", "steps": 200, "tolerance": 1e-3}
 
 
 @pytest.fixture(autouse=True)
@@ -65,10 +65,13 @@ def test_a_hopeless_job_is_tuned_and_runs_as_predicted(lba):
 
 @pytest.mark.mpi
 @pytest.mark.parametrize("ranks_per_run", [1, 2])
-def test_pilots_are_spread_over_the_ranks(ranks_per_run):
-    world, request = MPI.COMM_WORLD, Request(make_job(HMC), "plaquette", "q_ops", 0.1)
+def test_pilots_are_spread_evenly_although_the_clocks_differ(ranks_per_run, monkeypatch):
+    monkeypatch.setattr(pilots.Clock, "looks", -10 * MPI.COMM_WORLD.rank, raising=False)
+    world, request = MPI.COMM_WORLD, Request(make_job(HMC), "plaquette", "q_ops", 0.06)
     result = tune(request, world, ranks_per_run, lambda line: None)
     assert len(result["pilots"]) == 12 * world.size // ranks_per_run
+    first_round = result["pilots"][: world.size // ranks_per_run]
+    assert np.ptp([pilot["updates"] for pilot in first_round]) <= 1
     assert result["settings"]["algorithm.steps"] < 20
     assert "raise --budget" in result["warnings"][0]
     assert world.allgather(result) == [result] * world.size

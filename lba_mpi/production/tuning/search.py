@@ -65,12 +65,13 @@ class _Search:
         on_each(world, lambda: pilots.warm_up(WARM_UP))
         self.candidates = self._candidates()
         for left in range(ROUNDS, 0, -1):
-            now = max(world.allgather(pilots.elapsed()))
+            # The clocks differ: one that waits for another's compiling runs on meanwhile.
+            now = min(world.allgather(pilots.elapsed()))
             if self.flown and now > 1 - RESERVE:
                 break
             choices = on_first(world, partial(self._choices, left <= CONFIRMING))
             settings = self.candidates.settings[at := choices[pilots.group]]
-            pilot = pilots.run(settings, now + (1 - RESERVE - now) / left)
+            pilot = pilots.run(settings, pilots.elapsed() + (1 - RESERVE - now) / left)
             for flight in world.allgather((at, pilot))[:: pilots.comm.size]:
                 self.flown.append(flight)
                 self.say(_describe(self.candidates.settings[flight[0]], flight[1]))
