@@ -69,9 +69,11 @@ def test_pilots_are_spread_evenly_although_the_clocks_differ(ranks_per_run, monk
     monkeypatch.setattr(pilots.Clock, "looks", -10 * MPI.COMM_WORLD.rank, raising=False)
     world, request = MPI.COMM_WORLD, Request(make_job(HMC), "plaquette", "q_ops", 0.06)
     result = tune(request, world, ranks_per_run, lambda line: None)
-    assert len(result["pilots"]) == 12 * world.size // ranks_per_run
-    first_round = result["pilots"][: world.size // ranks_per_run]
-    assert np.ptp([pilot["updates"] for pilot in first_round]) <= 1
+    updates = [pilot["updates"] for pilot in result["pilots"]]
+    rounds = np.reshape(updates, (-1, world.size // ranks_per_run))
+    assert len(rounds) > 1  # how many depends on when the budget runs out
+    assert rounds[0].min() > 1
+    assert np.ptp(rounds, axis=1).max() <= 1
     assert result["settings"]["algorithm.steps"] < 20
     assert "raise --budget" in result["warnings"][0]
     assert world.allgather(result) == [result] * world.size
