@@ -50,7 +50,16 @@ def test_noise_drawn_on_the_wrong_field_fails(monkeypatch):
 
 
 def test_low_modes_mend_most_of_a_poor_polynomial():
-    assert_agrees(run(POOR | {"correction": "accept-low-modes", "tolerance": 1e-3}, updates=2500))
+    """The scheme is approximate, so it has its own reference.
+
+    That is from 60,000 independent fields, weighted by the eight lowest dense eigenvalues' part of
+    det(1 − R) over det P. With no correction they give 0.4808 and 0.609.
+    """
+    reference = {"plaquette": (0.5191, 14e-4), "charge_squared": (0.4336, 41e-4)}
+    history = run(POOR | {"correction": "accept-low-modes", "tolerance": 1e-3}, updates=2500)
+    pulls = history.pulls(reference)
+    assert max(pulls.values()) < SIGMAS, pulls
+    assert history.average("charge_squared").dvalue < (0.609 - 0.4336) / 6
 
 
 def test_without_bosons():
