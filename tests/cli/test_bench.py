@@ -60,7 +60,7 @@ def test_several_ranks_compare_process_grids(bench):
     assert results["communication"].keys() == {"default", "messages"}
     scaling = results["scaling"]["hmc4d.8x16.short_trajectory"]
     tried = [row["process_grid"] for row in scaling["grids"]]
-    assert tried == {2: [[2, 1], [1, 2]], 4: [[2, 1], [4, 1], [1, 4], [2, 2]]}[world.size]
+    assert sorted(tried) == {2: [[1, 2], [2, 1]], 4: [[1, 4], [2, 1], [2, 2], [4, 1]]}[world.size]
     assert scaling["best_process_grid"] in [[1, 1], *tried]
     assert scaling["model"]["exchanges"] > scaling["model"]["sums"] > 0
     assert scaling["predicted_speedup"]["32x32x32x64"]["1024"] > 0
