@@ -48,7 +48,7 @@ reproduce: $(VENV)/with-$(MPI)
 	$(REPRODUCE) --out runs/thesis
 
 reproduce-quick: $(VENV)/with-$(MPI)
-	$(REPRODUCE) --out runs/thesis-quick --share 0.05
+	$(REPRODUCE) --out runs/thesis-quick --share 0.02
 
 lint: $(VENV)/with-lint
 	$(BIN)/ruff check .

@@ -73,7 +73,7 @@ def test_all_jobs_run_resume_and_give_one_report(tmp_path, monkeypatch):
     assert {one.first.parameters["name"] for one in minima} == {"lba", "hmc"}
     for one in minima:
         first, again = one.first.entry["job"], one.again.entry["job"]
-        assert again == first | {"seed": 2, "measure": again["measure"]}
+        assert again == first | {"seed": 2}
         assert {options["every"] for options in again["measure"].values()} == {1}
         assert one.timed.entry["job"]["algorithm"] == first["algorithm"]
         assert one.q_ops != costs.cost(one.first, one.observable)

@@ -7,5 +7,5 @@ measure: [plaquette, charge, {condensate: {tolerance: 1.0e-6}}]
 scan:
   kappa: [0.20, 0.23, 0.25, 0.27]
 points:
-  - {algorithm: {name: lba, trajectory: random-direction, n: 28, epsilon: 0.005}, updates: 1000}
-  - {algorithm: {name: hmc, even_odd: true, integrator: omelyan, steps: 5}, updates: 400}
+  - {algorithm: {name: lba, trajectory: random-direction, n: 28, epsilon: 0.005}, updates: 10000}
+  - {algorithm: {name: hmc, even_odd: true, integrator: omelyan, steps: 5}, updates: 4000}

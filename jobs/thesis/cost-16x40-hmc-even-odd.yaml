@@ -13,12 +13,12 @@ algorithm:
   force_precision: single
 thermalization: 200
 updates: 10000
-measure:
-  - plaquette
-  - charge
-  - condensate: {every: 5, tolerance: 1.0e-4}
-  - pion: {every: 5, tolerance: 1.0e-4}
+measure: [plaquette, charge, {condensate: {tolerance: 1.0e-4}}, {pion: {tolerance: 1.0e-4}}]
 points:
+  - {algorithm.steps: 1, algorithm.gauge_steps: 1, algorithm.length: 0.2}
   - {algorithm.steps: 1, algorithm.gauge_steps: 1, algorithm.length: 0.3}
+  - {algorithm.steps: 1, algorithm.gauge_steps: 2, algorithm.length: 0.4}
   - {algorithm.steps: 2, algorithm.gauge_steps: 1, algorithm.length: 0.5}
+  - {algorithm.steps: 2, algorithm.gauge_steps: 2, algorithm.length: 0.7}
+  - {algorithm.steps: 3, algorithm.gauge_steps: 1, algorithm.length: 1.0}
   - {algorithm.steps: 4, algorithm.gauge_steps: 0, algorithm.length: 1.0}

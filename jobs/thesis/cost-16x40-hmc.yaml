@@ -9,4 +9,6 @@ updates: 10000
 measure: [plaquette, charge, {condensate: {tolerance: 1.0e-4}}, {pion: {tolerance: 1.0e-4}}]
 points:
   - {algorithm.steps: 11, algorithm.length: 0.9317}
+  - {algorithm.steps: 14, algorithm.length: 0.94}
   - {algorithm.steps: 17, algorithm.length: 0.9452}
+  - {algorithm.steps: 22, algorithm.length: 0.94}

@@ -6,8 +6,4 @@ kappa: 0.24
 algorithm: {name: lba, trajectory: mirrored, correction: accept1, n: 18, epsilon: 0.02, reflections: 2}
 thermalization: 1000
 updates: 10000
-measure:
-  - plaquette
-  - charge
-  - condensate: {every: 5, tolerance: 1.0e-4}
-  - pion: {every: 5, tolerance: 1.0e-4}
+measure: [plaquette, charge, {condensate: {tolerance: 1.0e-4}}, {pion: {tolerance: 1.0e-4}}]

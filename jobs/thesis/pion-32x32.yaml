@@ -12,7 +12,7 @@ algorithm:
   n: 24
   epsilon: 0.012
 thermalization: 300
-updates: 1500
+updates: 5000
 replicas: 2
 measure:
   - plaquette

@@ -5,5 +5,5 @@ beta: 1.0
 kappa: 0.22
 algorithm: {name: lba, correction: accept1-adapted, trajectory: random-direction, n: 16, epsilon: 0.02}
 thermalization: 300
-updates: 1500
+updates: 10000
 measure: [plaquette, charge, {pion: {source: slice}}]

@@ -1,4 +1,5 @@
 # Rounding errors of the factorised polynomial on 50 dynamical fields of clover QCD.
+# The run is eight times as long, since the lowest eigenvalue moves slowly.
 model: qcd
 lattice: {L: 8, T: 16}
 beta: 6.8
@@ -9,11 +10,14 @@ boundary: sf
 algorithm:
   name: hmc
   integrator: omelyan
-  steps: 6
+  steps: 7
   gauge_steps: 1
   hasenbusch: 0.085
-  force_tolerance: 1.0e-5
+  force_tolerance: 1.0e-4
   force_precision: single
-thermalization: 130
-updates: 50
-measure: [plaquette, {spectrum: {tolerance: 1.0e-3}}, root-orderings]
+thermalization: 100
+updates: 400
+measure:
+  - plaquette
+  - spectrum: {every: 2, tolerance: 1.0e-3}
+  - root-orderings: {every: 8}

@@ -5,10 +5,10 @@ beta: 12.0
 kappa: 0.24
 algorithm: {name: lba, correction: accept1-adapted, trajectory: random-direction, n: 24, epsilon: 0.005}
 thermalization: 200
-updates: 1500
+updates: 10000
 measure: [plaquette, charge, {pion: {every: 2, source: slice, tolerance: 1.0e-6}}]
 points:
   - {start: {charge: 0}}
   - {start: {charge: 1}}
   - {start: {charge: 4}}
-  - {start: {charge: 4}, algorithm: {name: hmc, even_odd: true, integrator: omelyan, steps: 7}, updates: 1000}
+  - {start: {charge: 4}, algorithm: {name: hmc, even_odd: true, integrator: omelyan, steps: 7}}

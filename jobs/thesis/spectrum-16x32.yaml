@@ -13,7 +13,7 @@ algorithm:
   winding: true
   winding_every: 4
 thermalization: 200
-updates: 800
+updates: 10000
 measure: [plaquette, charge, {mesons: {every: 4, source: slice, tolerance: 1.0e-6}}]
 scan:
   kappa: [0.20, 0.21, 0.22, 0.23, 0.24, 0.25]

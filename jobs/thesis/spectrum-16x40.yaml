@@ -13,7 +13,7 @@ algorithm:
   winding: true
   winding_every: 4
 thermalization: 200
-updates: 800
+updates: 10000
 measure: [plaquette, charge, {mesons: {every: 4, source: slice, tolerance: 1.0e-6}}]
 points:
   - {beta: 4.0, kappa: 0.22}
@@ -23,7 +23,7 @@ points:
   - {beta: 5.0, kappa: 0.22}
   - {beta: 5.0, kappa: 0.23}
   - {beta: 5.0, kappa: 0.24}
-  - {beta: 5.0, kappa: 0.245, updates: 8000}
+  - {beta: 5.0, kappa: 0.245, updates: 40000}
   - {beta: 5.0, kappa: 0.25}
   - {beta: 6.0, kappa: 0.22}
   - {beta: 6.0, kappa: 0.23}

@@ -11,13 +11,13 @@ algorithm:
   n: 12
   epsilon: 0.04
 thermalization: 300
-updates: 2000
+updates: 20000
 measure: [plaquette, charge, {mesons: {every: 4, source: slice, tolerance: 1.0e-6}}]
 points:
   - {kappa: 0.20}
   - {kappa: 0.21}
   - {kappa: 0.22}
   - {kappa: 0.23}
-  - {kappa: 0.24, updates: 20000}
+  - {kappa: 0.24, updates: 100000}
   - {kappa: 0.25}
   - {kappa: 0.26}

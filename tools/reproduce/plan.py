@@ -14,7 +14,7 @@ COST_JOBS = [name for name in JOBS if name.startswith("cost-")]
 
 LENGTHS = ("thermalization", "updates")
 SMALL_QCD_LATTICE = {"L": 4, "T": 6}
-TIMED_SHARES = {"thermalization": 1 / 5, "updates": 1 / 50}
+TIMED_SHARES = {"thermalization": 1 / 2, "updates": 1 / 10}
 
 Settings = dict[str, Any]
 
@@ -31,13 +31,8 @@ def thesis_job(name: str, share: float) -> Job:
 
 
 def second_look(job: Job, points: list[Settings]) -> Job:
-    """These points of a scan again, with a fresh seed.
-
-    A scan may measure rarely to save time, but the cost of a noisy observable depends on that.
-    Here, as in the thesis, everything is measured after each update.
-    """
-    each_update = [f"measure.{name}.every=1" for name in job.measure]
-    return make_job(without_scan(job) | {"points": points, "seed": job.seed + 1}, each_update)
+    """These points of a scan again, with a fresh seed."""
+    return make_job(without_scan(job) | {"points": points, "seed": job.seed + 1})
 
 
 def timing(job: Job, points: list[Settings]) -> Job:
