@@ -73,7 +73,7 @@ def _constants(quarks: Quarks, masses: NDArray[np.complex128], groups: int) -> N
     inverse = 1 / np.array([diagonal - 2 * r.real, diagonal + 2 * r.real])  # where γ⁵ = ±1
 
     def parts(plus: NDArray[np.float64], minus: NDArray[np.float64]) -> NDArray[np.complex128]:
-        return (plus + minus) / 2 + 1j * (plus - minus) / 2
+        return np.asarray((plus + minus) / 2 + 1j * (plus - minus) / 2, complex)
 
     table = np.zeros((CONSTANTS, 2, groups * LANES), complex)
     table[..., : len(masses)] = [

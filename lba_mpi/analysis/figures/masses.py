@@ -56,7 +56,7 @@ def _draw_meson(
 ) -> None:
     verdict, mass = point.mesons[name].verdict, point.estimates.get(f"{name}_mass")
     label = f"{name}: {with_error(mass.value, mass.error) if mass else verdict.status}"
-    dots = style | {"linestyle": "", "markersize": 3.5, "elinewidth": 0.8}
+    dots: Style = style | {"linestyle": "", "markersize": 3.5, "elinewidth": 0.8}
     t, value, error = _correlator(point.mesons[name])
     up, down = value > 0, value < 0
     left.errorbar(t[up] + shift, value[up], error[up], label=label, **dots)

@@ -66,8 +66,9 @@ def rounding_errors(point: Point) -> Iterator[Plot]:
                 "transform": ax.get_xaxis_transform(),
                 "clip_on": False,
                 "in_layout": False,
+                "markersize": 8,
             }
-            ax.plot(overflows, [1] * len(overflows), "x", **style | edge | {"markersize": 8})
+            ax.plot(overflows, [1] * len(overflows), "x", **style | edge)
         ax.set(xlabel="$n$", ylabel=rf"$\Delta {title}$", yscale="log")
         ax.set_xticks(sorted({case.n for case in cases}))
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
