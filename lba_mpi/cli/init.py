@@ -13,14 +13,18 @@ import click
 def command(name: str | None, out: Path | None) -> None:
     """Write the example job NAME, or list the examples.
 
-    An existing file is never overwritten.
+    `lba init thesis` lists the jobs that reproduce Elser's thesis. An existing file is never
+    overwritten.
     """
-    from lba_mpi.job.examples import examples, summary, write_example
+    from lba_mpi.job.examples import THESIS, examples, summary, write_example
 
-    if name is not None:
+    collection = (name or "").lower().rstrip("/")
+    if name is not None and collection != THESIS:
         click.echo(f"Wrote {write_example(name, out)}")
         return
-    known = examples()
+    known = examples(collection)
     width = max(map(len, known))
     for example, file in known.items():
         click.echo(f"{example:{width}}  {summary(file)}")
+    if name is None:
+        click.echo(f"\n`lba init {THESIS}` lists the jobs that reproduce Elser's thesis.")

@@ -5,12 +5,15 @@ from pathlib import Path
 from lba_mpi.errors import InputError
 from lba_mpi.job.section import unknown
 
+THESIS = "thesis"
 
-def examples() -> dict[str, Path]:
-    """The files by name."""
+
+def examples(collection: str = "") -> dict[str, Path]:
+    """The files by name; with a `collection`, those in that subfolder, as COLLECTION/NAME."""
     package = Path(__file__).parent.parent
     folder = package / "jobs" if (package / "jobs").is_dir() else package.parent / "jobs"
-    return dict(sorted((file.stem, file) for file in folder.glob("*.yaml")))
+    files = (folder / collection).glob("*.yaml")
+    return dict(sorted((Path(collection, file.stem).as_posix(), file) for file in files))
 
 
 def summary(example: Path) -> str:
@@ -20,10 +23,10 @@ def summary(example: Path) -> str:
 
 def write_example(name: str, target: Path | None = None) -> Path:
     """Copy an example to a new file, by default NAME.yaml in the current folder."""
-    known = examples()
+    known = examples() | examples(THESIS)
     source = known.get(name.lower().removesuffix(".yaml"))
     if source is None:
-        raise InputError(unknown("example", name, known))
+        raise InputError(unknown("example", name, known if "/" in name else [*examples(), THESIS]))
     if target is None or target.is_dir():
         target = Path(target or "", source.name)
     try:

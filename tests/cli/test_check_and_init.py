@@ -14,6 +14,14 @@ def test_every_example_is_listed_written_and_valid(lba, tmp_path, name):
     assert load_job("resolved.yaml") == load_job(examples()[name])
 
 
+def test_the_jobs_of_the_thesis_are_examples_too(lba):
+    assert "`lba init thesis`" in lba("init")[1]
+    assert "\nthesis/tunnelling " in lba("init", "thesis")[1]
+    assert lba("init", "thesis/tunnelling")[0] == 0
+    assert "# points: 20\n" in lba("check", "tunnelling.yaml")[1]
+    assert "did you mean 'thesis/noise'" in lba("init", "thesis/nose")[2]
+
+
 def test_init_never_overwrites(lba, tmp_path):
     (tmp_path / "demo.yaml").write_text("mine")
     status, _, message = lba("init", "demo")
