@@ -1,6 +1,6 @@
 """The manual's commands and Python examples work, and so does every example job, all shortened."""
 
-import importlib
+import itertools
 import re
 import shlex
 import shutil
@@ -13,9 +13,13 @@ import pytest
 
 import lba_mpi
 import lba_mpi.job
-from lba_mpi.cli import COMMANDS, main
-from lba_mpi.job import load_job
+from lba_mpi.analysis import observables
+from lba_mpi.cli import main
+from lba_mpi.job import load_job, make_job
+from lba_mpi.job import measurements as keys
 from lba_mpi.job.examples import examples
+from lba_mpi.production import measurements
+from lba_mpi.production.tuning.pilots import Clock
 from tests.shortening import shortened
 
 ROOT = Path(__file__).parents[1]
@@ -57,8 +61,6 @@ def execute(line):
     match words:
         case ["lba", "submit", *_]:
             lba(*words[1:], "--dry-run")
-        case ["lba", "bench" | "tune" as name, *arguments]:  # they fill a given time: only parse
-            importlib.import_module(COMMANDS[name]).command.make_context(name, arguments)
         case ["lba", *arguments]:
             lba(*arguments)
         case ["make", *_]:
@@ -71,6 +73,8 @@ def execute(line):
 def test_the_examples_of_a_page_work_in_their_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(lba_mpi.job, "load_job", lambda *given: shortened(load_job(*given), 150))
+    looks = itertools.count()  # tuning gets 15 updates to the second, on any machine
+    monkeypatch.setattr(Clock, "__call__", lambda _: next(looks) / 15)
     provide("".join(code for _, code in blocks(page)))
     names = {"h5py": h5py, "links": np.ones((4, 4, 2), complex)}
     for language, code in blocks(page):
@@ -79,6 +83,25 @@ def test_the_examples_of_a_page_work_in_their_order(page, tmp_path, monkeypatch)
         else:
             for line in code.replace("\\\n", "").splitlines():
                 execute(line)
+
+
+def test_the_new_observables_of_the_manual_work(tmp_path, monkeypatch):
+    page = (ROOT / "docs/extending.md").read_text(encoding="utf-8")
+    entry, function = re.findall(r"^```py\n(.*?)^```", page, re.MULTILINE | re.DOTALL)
+    names = vars(observables) | vars(measurements)
+    exec(function, names)
+    added = eval(f"{{{entry}}}", names) | {"second_moment": observables.Observable("second_moment")}
+    monkeypatch.setattr(observables, "OBSERVABLES", observables.OBSERVABLES | added)
+    monkeypatch.setitem(measurements.MEASUREMENTS, "second-moment", names["second_moment"])
+    monkeypatch.setitem(keys.MEASUREMENTS, "second-moment", keys.Measurement)
+
+    job = {"lattice": {"L": 4, "T": 4}, "beta": 1, "kappa": 0.2, "c_M": 1, "updates": 50}
+    job |= {"algorithm": "external", "start": {"charge": 2}, "measure": ["charge", "second-moment"]}
+    lba_mpi.run_job(make_job(job), tmp_path, quiet=True)
+    found = lba_mpi.reduce(tmp_path, report=False)["runs"][0]["observables"]
+    assert found["charge_fourth"]["value"] == 16
+    moment, exact = found["second_moment"], (1 + 8 * 0.2**2) / (1 + 4 * 0.2) ** 2  # on any field
+    assert abs(moment["value"] - exact) < 4 * moment["error"] < 0.1
 
 
 @pytest.mark.parametrize("name", examples())
