@@ -10,16 +10,13 @@ from lba_mpi.analysis.estimates import Estimate, estimate, gamma_method, with_er
 from lba_mpi.analysis.observables import OBSERVABLES, is_physical
 from lba_mpi.analysis.plateau import LOWEST_P_VALUE, TOO_SHORT
 from lba_mpi.analysis.point import Point
+from lba_mpi.job.algorithms import APPROXIMATE_CORRECTIONS
 from lba_mpi.storage import Series
 
 SHORTEST_RUN = 100  # in τ_int; the error of an error is then some 25%
 LOWEST_ACCEPTANCE = 0.3
 LOWEST_WEIGHT_SHARE = 0.1
 DRIFT_SIGMAS = 4.5
-APPROXIMATE_CORRECTIONS = {
-    "none": "the polynomial's error is not corrected",
-    "accept-low-modes": "the polynomial's error is corrected on the lowest eigenvalues only",
-}
 UNSOUND = ("frozen charge", "drift", "dominant weights", "replicas disagree")
 """The kinds that put all errors of a point in doubt."""
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from lba_mpi.cli.run import job_argument, set_option
+from lba_mpi.cli.options import job_argument, set_option
 
 
 @click.command()

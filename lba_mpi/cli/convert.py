@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from lba_mpi.cli.inspect import field_argument
+from lba_mpi.cli.options import field_argument
 
 
 @click.command("convert")

@@ -6,9 +6,7 @@ from pathlib import Path
 import click
 
 from lba_mpi.cli import launcher_rank
-from lba_mpi.cli.run import set_option
-
-field_argument = click.argument("field", type=click.Path(path_type=Path))
+from lba_mpi.cli.options import field_argument, set_option
 
 
 @click.command("inspect")

@@ -1,23 +1,12 @@
-"""`lba run`, and the options that `lba scan` shares with it."""
+"""`lba run`."""
 
 from pathlib import Path
 
 import click
 
 from lba_mpi.cli import STOPPED
+from lba_mpi.cli.options import job_argument, out_option, set_option
 from lba_mpi.production.stopping import catching_signals
-
-job_argument = click.argument("job_file", metavar="JOB", type=click.Path(path_type=Path))
-out_option = click.option(
-    "--out", required=True, metavar="DIR", type=click.Path(path_type=Path), help="Output folder."
-)
-set_option = click.option(
-    "--set",
-    "overrides",
-    multiple=True,
-    metavar="KEY=VALUE",
-    help="Set a key of the job, such as algorithm.n=24.",
-)
 
 
 @click.command("run")

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from lba_mpi.cli import STOPPED
-from lba_mpi.cli.run import job_argument, out_option, set_option
+from lba_mpi.cli.options import job_argument, out_option, set_option
 from lba_mpi.errors import SimulationError
 from lba_mpi.production.stopping import catching_signals
 

@@ -1,25 +1,15 @@
 """`lba submit`: a job as Slurm arrays, with its reduction."""
 
-from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
 import click
 
-from lba_mpi.cli.run import job_argument, out_option, set_option
+from lba_mpi.cli.options import job_argument, out_option, parse_time, set_option
 
 
 def count_option(name: str, explanation: str, most: int = 10**6, **more: Any) -> Any:
     return click.option(name, type=click.IntRange(1, most), metavar="N", help=explanation, **more)
-
-
-def parse_time(_: click.Context, __: click.Parameter, text: str | None) -> timedelta | None:
-    from lba_mpi.job.values import duration
-
-    try:
-        return None if text is None else duration(text)
-    except ValueError as error:
-        raise click.BadParameter(str(error)) from None
 
 
 @click.command("submit")

@@ -1,19 +1,12 @@
 """`lba tune`."""
 
 import json
+from datetime import timedelta
 from pathlib import Path
 
 import click
 
-from lba_mpi.cli.run import job_argument, set_option
-from lba_mpi.job.values import duration
-
-
-def parse_budget(_: click.Context, __: click.Parameter, text: str) -> float:
-    try:
-        return duration(text).total_seconds()
-    except ValueError as error:
-        raise click.BadParameter(str(error)) from None
+from lba_mpi.cli.options import job_argument, parse_time, set_option
 
 
 @click.command("tune")
@@ -39,7 +32,7 @@ def parse_budget(_: click.Context, __: click.Parameter, text: str) -> float:
     default="1min",
     show_default=True,
     metavar="TIME",
-    callback=parse_budget,
+    callback=parse_time,
     help="Wall time for the search, start-up aside; such as 90s or 10min.",
 )
 @click.option(
@@ -55,7 +48,7 @@ def command(
     out: Path | None,
     observable: str,
     cost: str,
-    budget: float,
+    budget: timedelta,
     ranks_per_run: int | None,
     as_json: bool,
 ) -> None:
@@ -73,7 +66,7 @@ def command(
 
     ranks, target = world(), out or Path(f"{job_file.stem}-tuned.yaml")
     job = on_first(ranks, lambda: load_job(job_file, overrides))
-    request = Request(job, observable.lower(), cost, budget)
+    request = Request(job, observable.lower(), cost, budget.total_seconds())
     request.check()
     on_first(ranks, lambda: check_target(target))
 

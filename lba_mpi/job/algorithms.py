@@ -20,6 +20,10 @@ CorrectionName = Literal[
     "reweight-exact",
     "none",
 ]
+APPROXIMATE_CORRECTIONS = {
+    "none": "the polynomial's error is not corrected",
+    "accept-low-modes": "the polynomial's error is corrected on the lowest eigenvalues only",
+}
 OrderingName = Literal[
     "naive", "zurich", "pairing", "subpolynomial", "bitreversal", "bitreversal-inverse", "montvay"
 ]

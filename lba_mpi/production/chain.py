@@ -18,6 +18,7 @@ from lba_mpi.job import Hmc, Job, Lba
 from lba_mpi.parallel import cache
 from lba_mpi.parallel.random import COMMON, Generator
 from lba_mpi.production.measurements import CHEAP, MEASUREMENTS, Model, Series
+from lba_mpi.production.provenance import source_digest
 from lba_mpi.production.qcd import Qcd
 from lba_mpi.production.schwinger import Schwinger
 from lba_mpi.production.winding import is_exact_cheaper, with_winding
@@ -48,6 +49,13 @@ class Chain:
 
     def start_from(self, links: NDArray[np.complex128]) -> None:
         self.model.gauge.assign(links)
+
+    def start_from_file(self, path: str) -> str:
+        """Verify the field, give each rank its block, and return the field's digest."""
+        block, comm = self.state()["links"], self.model.grid.comm
+        links, digest = load_links(Path(path), self.job, block, comm)
+        self.start_from(links)
+        return digest
 
     def update(self, number: int) -> Record:
         """`number` counts from 0, and includes thermalisation, whose first half is not exact."""
@@ -82,8 +90,7 @@ class Chain:
 
     def _lay_down(self, number: int) -> None:
         if files := getattr(self.job.algorithm, "fields", None):
-            block, comm = self.state()["links"], self.model.grid.comm
-            self.start_from(load_links(Path(files[number]), self.job, block, comm)[0])
+            self.start_from_file(files[number])
         else:
             self.model.lay_down(self.generator, number)
 
@@ -110,7 +117,7 @@ def _algorithm(model: Model, generator: Generator) -> Algorithm:
 
 
 def _check_alike(comm: MPI.Intracomm) -> None:
-    if len(set(comm.allgather(cache.folder().name))) > 1:
+    if len(set(comm.allgather((cache.folder().name, source_digest())))) > 1:
         raise InputError("the ranks of one run must have the same CPU type and software")
 
 

@@ -38,18 +38,23 @@ def describe_start(comm: MPI.Intracomm, process_grid: tuple[int, ...]) -> dict[s
 
 
 @cache
-def _software() -> dict[str, Any]:
-    # A version number does not tell an edited checkout from a release; the sources do.
+def source_digest() -> str:
+    """A version number does not tell an edited checkout from a release; the sources do."""
     sources = hashlib.sha256()
     for source in sorted(Path(__file__).parent.parent.rglob("*.py")):
         sources.update(source.read_bytes())
+    return sources.hexdigest()
+
+
+@cache
+def _software() -> dict[str, Any]:
     vendor, release = MPI.get_vendor()
     libraries = {name: sys.modules[name].__version__ for name in LIBRARIES if name in sys.modules}
     libraries["python"], libraries["hdf5"] = platform.python_version(), h5py.version.hdf5_version
     libraries["mpi"] = f"{vendor} {'.'.join(map(str, release))}"
     return {
         "version": version("lba_mpi"),
-        "source_digest": sources.hexdigest(),
+        "source_digest": source_digest(),
         "libraries": libraries,
     }
 

@@ -88,14 +88,13 @@ def _continue(
     from lba_mpi.production.chain import Chain
     from lba_mpi.production.loop import Loop
     from lba_mpi.production.provenance import describe_start
-    from lba_mpi.production.starts import start_from_file
 
     chain = Chain(job, comm, replica)
     start = describe_start(comm, chain.process_grid) | {"updates": job.updates}
 
     def read_start() -> None:
         if isinstance(job.start, FileStart):
-            start["start_digest"] = start_from_file(chain, Path(job.start.file), comm)
+            start["start_digest"] = chain.start_from_file(job.start.file)
 
     if expected == 0:
         read_start()  # before the folder is made, since the file may be refused

@@ -54,13 +54,13 @@ def submit(job: Job, out: Path, site: Site, request: Request) -> Iterator[str]:
 
     # The queue comes first: a task that ends meanwhile is then seen as queued or as finished.
     arrays, queued = (set(), set()) if request.dry_run else on_their_way(out)
-    states = {label(run): run.state() for run in plan}
-    unfinished = [run for run in plan if states[label(run)].state != "done"]
+    states = {run.name: run.state() for run in plan}
+    unfinished = [run for run in plan if states[run.name].state != "done"]
     busy = queued | {name for name, state in states.items() if state.state == "running"}
-    runs = [run for run in unfinished if not busy & {label(run), "run"}]
+    runs = [run for run in unfinished if not busy & {run.name, "run"}]
     for run in runs:
         run.point.job.check_ranks(ranks)
-    check_runs((run.point.job for run in runs if not states[label(run)].updates_done), ranks)
+    check_runs((run.point.job for run in runs if not states[run.name].updates_done), ranks)
     yield (
         f"{len(plan)} run(s): {len(plan) - len(unfinished)} finished, "
         f"{len(unfinished) - len(runs)} queued or running, {len(runs)} to submit"
@@ -79,10 +79,6 @@ def submit(job: Job, out: Path, site: Site, request: Request) -> Iterator[str]:
     if is_scan and not request.dry_run:
         enter_points(job, out, plan)
     yield from send(out, folder, len(tasks), size, sorted(arrays), request)
-
-
-def label(run: PlannedRun) -> str:
-    return f"{run.point.name}/{run.replica}"
 
 
 def job_name(out: Path) -> str:
@@ -108,7 +104,7 @@ def on_their_way(out: Path) -> tuple[set[str], set[str]]:
 def scan_tasks(runs: list[PlannedRun], ranks: int, request: Request) -> list[str]:
     """The arguments of each task. Dealing the runs out, dearest first, evens the tasks' work."""
     count = math.ceil(len(runs) / (request.runs_per_task or request.groups_per_task))
-    shares = (" ".join(f"--point {label(run)}" for run in runs[k::count]) for k in range(count))
+    shares = (" ".join(f"--point {run.name}" for run in runs[k::count]) for k in range(count))
     return [f"scan --ranks-per-run {ranks} {share}" for share in shares]
 
 

@@ -4,7 +4,6 @@ A `Pilots` belongs to one group of ranks, and its methods are collective over th
 """
 
 import math
-from pathlib import Path
 from time import monotonic, thread_time
 from typing import Any, NamedTuple
 
@@ -18,7 +17,6 @@ from lba_mpi.algorithms.winding import redraw_bosons
 from lba_mpi.errors import InputError, SimulationError
 from lba_mpi.job import Dynamical, FileStart, Hmc, Job
 from lba_mpi.production.chain import Chain
-from lba_mpi.production.starts import start_from_file
 from lba_mpi.production.tuning.request import Request, Settings, changed
 
 BLOCK = 4
@@ -54,7 +52,7 @@ class Pilots:
         self.number, self.steps, self._warming = 0, 0, _warming_job(self.job)
         chain = Chain(self._warming, comm, group)
         if isinstance(self.job.start, FileStart):
-            start_from_file(chain, Path(self.job.start.file), comm)
+            chain.start_from_file(self.job.start.file)
         self.links = chain.model.gauge.own.copy()
         self.fields: list[NDArray[Any]] = []
         """A sample of thermalised links."""
