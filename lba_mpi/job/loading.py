@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -82,8 +83,24 @@ def completed(tree: Any, folder: Path | None) -> Job:
             at = key_path(".".join(map(str, refusal.path)))
             absent = [k for k in first if key_path(k)[: len(at)] == at and find(tree, k)[1] is None]
             if not absent:
-                raise
+                raise mistyped_scan_key(tree, at) or refusal from None
             tree = with_settings(tree, {key: first.pop(key) for key in absent})
+
+
+def mistyped_scan_key(tree: Any, missing: tuple[str, ...]) -> Refusal | None:
+    """`n` or `algorithm.eps` in a scan, which would show only as a key missing elsewhere."""
+    wanted = ".".join(missing)
+    if not missing or find(tree, wanted)[1] is not None:
+        return None
+    in_grid = find(tree, "scan")[1]
+    for key in first_values(tree):
+        *section, name = key_path(key)
+        misplaced = not section and name == missing[-1] and len(missing) > 1
+        misspelt = tuple(section) == missing[:-1] and get_close_matches(name, missing[-1:])
+        if misplaced or (misspelt and name != missing[-1]):
+            place = ("scan",) if isinstance(in_grid, Mapping) and key in in_grid else ("points", 0)
+            return Refusal(f"unknown key {shown(key)}; did you mean '{wanted}'?", *place, key)
+    return None
 
 
 def first_values(tree: Any) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from lba_mpi.errors import InputError
-from lba_mpi.job.algorithms import Algorithm, External
+from lba_mpi.job.algorithms import ALGORITHMS, Algorithm, External
 from lba_mpi.job.consistency import refusals
 from lba_mpi.job.lattice import Lattice, Lattice4D, SchroedingerFunctional
 from lba_mpi.job.measurements import Measurements, default_measurements
@@ -66,6 +66,16 @@ class Job(Section):
     replicas: Annotated[Integer, Field(ge=1, le=10_000)] = 1
     scan: dict[str, list[Any]] = Field(default={})
     points: list[dict[str, Any]] = Field(default=[])
+
+    @classmethod
+    def keys_further_down(cls) -> dict[str, str]:
+        sections = [("algorithm", kind) for kind in ALGORITHMS.values()]
+        sections.append(("lattice", Lattice))
+        return {
+            typed: f"{name}.{key}"
+            for name, section in sections
+            for typed, key in section.spellings().items()
+        }
 
     @field_validator("lattice", mode="before")
     @classmethod

@@ -27,11 +27,12 @@ class Refusal(ValueError):
         self.path: KeyPath = path
 
 
-def unknown(kind: str, typed: Any, known: Iterable[str]) -> str:
+def unknown(kind: str, typed: Any, known: Iterable[str], meant: str | None = None) -> str:
     """The message for a misspelt key or name."""
     names = {name.lower(): name for name in known}
     close = difflib.get_close_matches(str(typed).lower()[:100], names, n=1)
-    hint = f"; did you mean '{names[close[0]]}'?" if close else ""
+    meant = meant or (names[close[0]] if close else None)
+    hint = f"; did you mean '{meant}'?" if meant else ""
     return f"unknown {kind} {shown(typed)}{hint} (known here: {', '.join(names.values())})"
 
 
@@ -42,6 +43,11 @@ class Section(BaseModel):
     @cache
     def spellings(cls) -> dict[str, str]:
         return {name.lower(): name for name in cls.model_fields}
+
+    @classmethod
+    def keys_further_down(cls) -> dict[str, str]:
+        """The dotted keys that a user might put here by their last part alone."""
+        return {}
 
     @model_validator(mode="before")
     @classmethod
@@ -56,7 +62,8 @@ class Section(BaseModel):
         for key, value in given.items():
             name = spellings.get(str(key).lower())
             if name is None:
-                raise Refusal(unknown("key", key, spellings.values()), str(key))
+                meant = cls.keys_further_down().get(str(key).lower())
+                raise Refusal(unknown("key", key, spellings.values(), meant), str(key))
             if name in spelt:
                 raise Refusal("duplicate key", name)
             spelt[name] = value

@@ -47,6 +47,21 @@ def test_a_key_that_all_points_set_need_not_be_given_twice(load, clean):
         load(text + "points: [{kappa: 0.1}, {beta: 2}]")
 
 
+@pytest.mark.parametrize(
+    ("given", "scan", "meant"),
+    [
+        ("", "scan: {n: [12], algorithm.epsilon: [0.1]}", "n"),
+        ("", "scan: {algorithm.n: [12], algorithm.eps: [0.1]}", "epsilon"),
+        (", n: 4", "points: [{epsilon: 0.1}]", "epsilon"),
+        (", n: 4, epsilon: 0.1", "scan: {reflections: [1, 2]}", "reflections"),
+    ],
+)
+def test_a_mistyped_key_of_a_scan_is_named_on_its_line(load, given, scan, meant):
+    text = "lattice: {L: 4, T: 4}\nbeta: 1\nkappa: 0.1\nupdates: 5\n"
+    with pytest.raises(InputError, match=f"line 6: .*did you mean 'algorithm.{meant}'"):
+        load(f"{text}algorithm: {{name: lba{given}}}\n{scan}")
+
+
 def test_a_grid_over_lengths_gives_separate_runs(load, clean):
     assert len({point.name for point in expand(load(clean + "scan: {updates: [5, 50]}"))}) == 2
 
