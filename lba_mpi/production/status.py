@@ -30,7 +30,14 @@ def read_status(folder: Path) -> dict[str, Any]:
         "counts": dict(Counter(run["state"] for run in runs)),
         "seconds_left": _total_left(runs),
         "stop_file": (folder / STOP_FILE).exists(),
+        "slurm_logs": _last_submission(folder),
     }
+
+
+def _last_submission(folder: Path) -> str | None:
+    submissions = (path for path in folder.glob("slurm/*") if path.name.isdecimal())
+    last = max(submissions, key=lambda path: int(path.name), default=None)
+    return str(last) if last else None
 
 
 def _describe(run: RunState, name: str, values: dict[str, Any]) -> dict[str, Any]:
@@ -75,6 +82,11 @@ def format_status(status: dict[str, Any]) -> str:
         if left := status["seconds_left"]:
             summary += f"; about {duration(left)} left, summed over the runs"
         lines.append(summary)
+    if status["slurm_logs"] and status["counts"].keys() & {"pending", "stopped"}:
+        lines.append(
+            "Pending and stopped runs may be waiting in Slurm's queue. If `squeue` lists none, "
+            f"see the logs in {status['slurm_logs']}."
+        )
     if status["stop_file"]:
         lines.append(f"Nothing will run until the file {STOP_FILE} is removed from the folder.")
     return "\n".join(lines)

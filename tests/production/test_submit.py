@@ -11,6 +11,7 @@ from lba_mpi.errors import InputError, SimulationError
 from lba_mpi.job import expand, load_job, make_job
 from lba_mpi.production.slurm.site import Site, load_site
 from lba_mpi.production.slurm.submit import Request, job_name, submit
+from lba_mpi.production.status import format_status, read_status
 from lba_mpi.storage import read_scan
 from tests.storage.fabricate import fabricate_run, fabricate_scan
 
@@ -76,7 +77,10 @@ def test_submitting_again_leaves_out_what_is_finished_or_queued(out):
     folder = fabricate_scan(out, SCAN.resolved(), expand(SCAN))[finished.name, 0]
     fabricate_run(folder, finished.job.resolved(), {"plaquette": [0.5, 0.6]})
     Path("queue").write_text(f"102 1 {job_name(out)}-001-2\n7 0 lba-00000000-001-4\n")
-    assert submitted(SCAN, out)[0] == "5 run(s): 1 finished, 1 queued or running, 3 to submit"
+    counts, caveat, *_ = submitted(SCAN, out)
+    assert counts == "5 run(s): 1 finished, 1 queued or running, 3 to submit"
+    assert "Queued runs keep the job" in caveat
+    assert format_status(read_status(out)).endswith(f"see the logs in {out}/slurm/002.")
     assert tasks(out, 2) == [first[1], first[2], first[4]]
     assert "afterany:102:105:106," in Path("sent").read_text().splitlines()[-1]
 

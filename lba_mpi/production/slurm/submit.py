@@ -65,6 +65,8 @@ def submit(job: Job, out: Path, site: Site, request: Request) -> Iterator[str]:
         f"{len(plan)} run(s): {len(plan) - len(unfinished)} finished, "
         f"{len(unfinished) - len(runs)} queued or running, {len(runs)} to submit"
     )
+    if len(runs) < len(unfinished):
+        yield "Queued runs keep the job they were sent with; to extend them, submit again later"
     if not runs:
         return
 
