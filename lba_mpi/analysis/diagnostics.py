@@ -146,7 +146,7 @@ def _replicas_disagree(point: Point) -> Iterator[str]:
 def _low_acceptance(point: Point) -> Iterator[str]:
     if (acceptance := point.estimates.get("acceptance")) and acceptance.value < LOWEST_ACCEPTANCE:
         yield (
-            f"low acceptance: {acceptance.value:.1%}; the chain may stick on some fields "
+            f"low acceptance: {acceptance.value:.3f}; the chain may stick on some fields "
             "for longer than tau_int shows"
         )
 

@@ -55,9 +55,16 @@ def reduce(
     Raises:
         InputError: for a bad option, or a folder that holds no run or is damaged.
     """
-    options = Options(discard, bin_size, sector, dict(fit_ranges or {}))
+    options = Options(discard, bin_size, sector, _as_dict(fit_ranges or {}))
     with reductions(folders, options, report, out) as done:
         return json.loads("".join(as_json(done)))
+
+
+def _as_dict(fit_ranges: Mapping[str, tuple[int, int]]) -> dict[str, tuple[int, int]]:
+    try:
+        return {name: (first, last) for name, (first, last) in dict(fit_ranges).items()}
+    except (TypeError, ValueError):
+        raise InputError('fit_ranges must be like {"pion": (5, 10)}') from None
 
 
 class Reduction:

@@ -136,9 +136,21 @@ def _best(points: Sequence[Digest]) -> Iterator[Entry]:
                     "parameters": best.parameters,
                     "name": best.name,
                     "reliable": best.is_reliable(observable),
+                    "at_edge": _at_edge(best, group),
                     "candidates": len(ranking),
                     "ties": int(np.sum(cost[1:] - cost[0] <= np.hypot(error[1:], error[0]))),
                 }
+
+
+def _at_edge(best: Digest, group: Sequence[Digest]) -> list[str]:
+    """The parameters for which a cheaper value may lie beyond the scan. Nothing lies below 0."""
+    edges = []
+    for key, value in best.parameters.items():
+        values = {p.scanned[key] for p in group if type(p.scanned.get(key)) in (int, float)}
+        ends = (min(values) or None, max(values)) if len(values) > 1 else ()
+        if key.startswith("algorithm.") and value in ends:
+            edges.append(key)
+    return edges
 
 
 def _critical_kappas(points: Sequence[Digest]) -> Iterator[Entry]:

@@ -88,21 +88,26 @@ def point_tables(entry: Entry, channels: Iterable[str]) -> Iterator[Table]:
 
 def scan_tables(scan: Entry, entries: Iterable[Entry], longest: int) -> Iterator[Table]:
     """Lists of points are cut after `longest` rows."""
-    rows, warnings, count = [], Counter[str](), 0
+    rows, warnings, examples, count = [], Counter[str](), dict[str, str](), 0
     for count, entry in enumerate(entries, 1):
         kinds, observables = warning_kinds(entry), entry["observables"]
         warnings.update(kinds)
+        examples = dict(text.split(": ", 1) for text in entry["warnings"]) | examples
         if count <= longest:
             values = (_value(observables.get(name)) for name in OVERVIEW_OBSERVABLES)
             cost = _cost(observables.get("plaquette"), "q_ops")
             rows.append([settings(entry["scanned"]), *values, cost, "; ".join(kinds)])
     header = ["point", *OVERVIEW_OBSERVABLES, "plaquette cost/Q ops", "warnings"]
     yield _table(_cut("Points", count, longest, "results.csv"), header, rows)
-    yield _table("Warnings", ["kind", "points"], ([k, str(n)] for k, n in warnings.most_common()))
+    yield _table(
+        "Warnings",
+        ["kind", "points", "at the first of them"],
+        ([kind, str(n), examples[kind]] for kind, n in warnings.most_common()),
+    )
     best = [b for b in scan["best"] if b["observable"] in COST_OBSERVABLES and b["candidates"] > 1]
     yield _table(
         _cut("Cheapest parameters", len(best), longest, "best.csv"),
-        ["physics", "scheme", "observable", "unit", "cost", "parameters", "ties", "remark"],
+        ["physics", "scheme", "observable", "unit", "cost", "parameters", "as cheap", "remark"],
         (
             [
                 settings(b["physics"]),
@@ -111,7 +116,7 @@ def scan_tables(scan: Entry, entries: Iterable[Entry], longest: int) -> Iterator
                 b["unit"],
                 _value(b, "cost"),
                 settings(b["parameters"]),
-                f"{b['ties']} of {b['candidates'] - 1}",
+                f"{b['ties']} of {b['candidates'] - 1} others",
                 _doubts(b),
             ]
             for b in best[:longest]
@@ -190,4 +195,6 @@ def _quality(fit: Entry) -> list[str]:
 
 def _doubts(best: Entry) -> str:
     doubts = {"approximate": not best["exact"], "unreliable errors": not best["reliable"]}
-    return ", ".join(doubt for doubt, holds in doubts.items() if holds)
+    edges = ", ".join(key.removeprefix("algorithm.") for key in best["at_edge"])
+    doubts[f"at the edge in {edges}"] = bool(edges)
+    return "; ".join(doubt for doubt, holds in doubts.items() if holds)

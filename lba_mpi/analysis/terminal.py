@@ -27,7 +27,8 @@ def _lines(reduction: Reduction) -> Iterator[str]:
         yield f"{reduction.folder}: {scan['points']} points, {len(scan['missing'])} runs not done"
         yield from _aligned(scan_tables(scan, reduction.entries(), LONGEST_LIST))
         yield ""
-    yield f"Results are in {reduction.out}"
+    report = reduction.out / "report.html"
+    yield f"Results are in {reduction.out}" + (f"; open {report}" if report.exists() else "")
 
 
 def _aligned(tables: Iterable[Table]) -> Iterator[str]:

@@ -3,6 +3,7 @@ import csv
 import numpy as np
 import pytest
 
+from lba_mpi import InputError
 from lba_mpi.analysis.critical import kappa_c_from_masses, kappa_c_from_peak
 from lba_mpi.analysis.figures.scans import cheapest_on_grid
 from lba_mpi.analysis.reduction import reduce
@@ -41,6 +42,7 @@ def test_the_cheapest_parameters_and_their_plots(tmp_path):
     (best,) = (best for best in scan["best"] if best["unit"] == "q_ops")
     assert list(best["parameters"].values()) == [18, 0.02, 2]
     assert (best["scheme"], best["candidates"], best["ties"]) == ("lba accept1", 7, 0)
+    assert best["at_edge"] == scan["keys"]
     assert 0 < best["cost_error"] < best["cost"] / 2
     *axes, costs = cheapest_on_grid(list(map(digest, results["runs"])), "plaquette", "q_ops")
     assert axes == list(grid.values())
@@ -51,6 +53,25 @@ def test_the_cheapest_parameters_and_their_plots(tmp_path):
     }
     with (tmp_path / "reduced/results.csv").open() as file:
         assert [row["algorithm.n"] for row in csv.DictReader(file)] == ["12"] * 4 + ["18"] * 4
+
+
+def test_a_minimum_inside_a_grid_or_at_zero_is_at_no_edge(tmp_path):
+    grid = {"algorithm.n": [8, 12, 18], "algorithm.epsilon": [0.01, 0.02, 0.04]}
+    values = 0.8 + 0.01 * autoregressive(np.random.default_rng(0), N, 1)
+    for point, _, resolved, folder in planned(
+        tmp_path, scan=grid | {"algorithm.reflections": [0, 1]}
+    ):
+        n, epsilon, reflections = point.values.values()
+        effort = np.full(N, abs(n - 12) + 1 / epsilon + reflections)
+        fabricate_run(folder, resolved, {"plaquette": values, "q_ops": effort, "seconds": effort})
+    best = reduce(tmp_path)["scans"][0]["best"][0]
+    assert list(best["parameters"].values()) == [12, 0.04, 0]
+    assert best["at_edge"] == ["algorithm.epsilon"]
+
+
+def test_fit_ranges_of_another_form_are_refused(tmp_path):
+    with pytest.raises(InputError, match="fit_ranges must be like"):
+        reduce(tmp_path, fit_ranges=["pion=4:9"])
 
 
 def test_what_is_missing_is_listed_and_the_rest_is_reduced(tmp_path):

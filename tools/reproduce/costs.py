@@ -9,10 +9,10 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.colors import LogNorm
-from matplotlib.ticker import NullFormatter
 
 from lba_mpi.analysis.figures.layout import COLOURS, Plot, panels
+from lba_mpi.analysis.figures.scans import draw_costs, spans_plane
+from lba_mpi.analysis.scan import competitors, digest, ranked
 from lba_mpi.analysis.tables import Table, settings
 from tools.reproduce.plan import COST_JOBS, Settings
 from tools.reproduce.results import Number, Point, Results
@@ -173,34 +173,16 @@ def summary_plot(found: list[Minimum]) -> Iterator[Plot]:
 
 def plane_plots(results: Results) -> Iterator[Plot]:
     for job in COST_JOBS:
-        points = [point for point in results.points(job) if "epsilon" in point.parameters]
-        schemes = list(dict.fromkeys(map(scheme, points)))
-        if len(points) <= len(schemes):
-            continue
-        figure, axes = panels(len(OBSERVABLES) * len(schemes), len(OBSERVABLES), height=2.0)
-        cases = ((name, observable) for name in schemes for observable in OBSERVABLES)
-        for ax, (name, observable) in zip(axes, cases, strict=True):
-            lowest = _lowest_on_plane([p for p in points if scheme(p) == name], observable)
-            ax.set(xlabel="$n$", ylabel=r"$\epsilon$", title=f"{name}: {observable}")
-            if not lowest:
-                continue
-            n, epsilon = np.array(list(lowest)).T
-            costs = np.array(list(lowest.values()))
-            ax.scatter(n, epsilon, 60, costs, norm=LogNorm(costs.min(), 4 * costs.min()))
-            for node, value in lowest.items():
-                ax.annotate(f"{value:.3g}", node, (6, 3), textcoords="offset points", size=7)
-            ax.set_yscale("log")
-            ax.set_yticks(epsilon, [f"{value:g}" for value in epsilon])
-            ax.yaxis.set_minor_formatter(NullFormatter())
-            ax.margins(0.2)
-        caption = f"Costs in Q operations from {job}, each the lowest over the reflections."
-        yield Plot(job, caption, figure)
-
-
-def _lowest_on_plane(points: list[Point], observable: str) -> dict[tuple[float, float], float]:
-    lowest: dict[tuple[float, float], float] = {}
-    for point in points:
-        if number := cost(point, observable):
-            node = point.parameters["n"], point.parameters["epsilon"]
-            lowest[node] = min(number.value, lowest.get(node, np.inf))
-    return lowest
+        groups = competitors(digest(point.entry) for point in results.points(job))
+        cases = [
+            (group, observable)
+            for observable in ("plaquette", "pion.3")
+            for group in filter(spans_plane, groups)
+            if ranked(group, observable, "q_ops")
+        ]
+        if cases:
+            figure, axes = panels(len(cases), 2, height=2.6)
+            for ax, (group, observable) in zip(axes, cases, strict=True):
+                draw_costs(ax, group, observable, "q_ops")
+                ax.set_title(f"{group[0].scheme}: {observable}")
+            yield Plot(job, f"The costs in {job}, each the lowest over the reflections.", figure)

@@ -131,16 +131,16 @@
   series: [{kappa: 0.24, values: 0.629}]
 - title: m_π/m_η at 8×20
   from: spectrum-8x20
-  observable: pion_eta_ratio_g1
-  series: [{kappa: 0.24, values: 0.807}]
+  where: {kappa: 0.24}
+  series: [{observable: pion_eta_ratio_g1, values: 0.807}, {observable: pion_eta_ratio, values: 0.807}]
 - title: m_π at 16×40
   from: spectrum-16x40
   observable: pion_mass
   series: [{beta: 5, kappa: 0.245, values: 0.384}]
 - title: m_π/m_η at 16×40
   from: spectrum-16x40
-  observable: pion_eta_ratio_g1
-  series: [{beta: 5, kappa: 0.245, values: 0.826}]
+  where: {beta: 5, kappa: 0.245}
+  series: [{observable: pion_eta_ratio_g1, values: 0.826}, {observable: pion_eta_ratio, values: 0.826}]
 - title: Quenched susceptibility, β = 12
   from: susceptibility
   observable: susceptibility

@@ -8,22 +8,24 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
-from matplotlib.ticker import LogFormatter, MaxNLocator
 
 from lba_mpi.analysis.averages import Array
 from lba_mpi.analysis.entry import COSTS
+from lba_mpi.analysis.estimates import with_error
 from lba_mpi.analysis.figures.layout import COLOURS, MARKERS, Plot, Style, panels
 from lba_mpi.analysis.scan import Digest, competitors, grouped, observables_of, ranked
 from lba_mpi.analysis.tables import COST_OBSERVABLES, plain, settings
 
 MOST_CONTOUR_FIGURES = 24
+FEWEST_FOR_CONTOURS, MOST_LABELLED = 3, 6
+"""Values of n, and of ε. Contours between fewer would draw mostly noise."""
 MOST_DRAWN_POINTS = 400
 """On one curve. More would hide each other, and make the report grow with the scan."""
 UNIT_NAMES = {"q_ops": "Q operations", "seconds": "seconds"}
 
 
 def scan_plots(points: Sequence[Digest], keys: Sequence[str]) -> Iterator[Plot]:
-    planes = [group for group in competitors(points) if _spans_plane(group)]
+    planes = [group for group in competitors(points) if spans_plane(group)]
     for number, group in enumerate(planes[:MOST_CONTOUR_FIGURES], 1):
         yield from _contours(group, number, len(planes))
     for key in keys:
@@ -37,16 +39,49 @@ def cheapest_on_grid(
     nodes = [point.n_epsilon for point in group if point.n_epsilon]
     degrees, epsilons = (sorted({node[axis] for node in nodes}) for axis in (0, 1))
     costs = np.full((len(epsilons), len(degrees)), np.nan)
-    for point in reversed(ranked(group, observable, unit)):
-        if point.n_epsilon:
-            node = epsilons.index(point.n_epsilon[1]), degrees.index(point.n_epsilon[0])
-            costs[node] = point.get(observable, f"cost_{unit}")
+    for (n, epsilon), point in _cheapest_by_node(group, observable, unit).items():
+        costs[epsilons.index(epsilon), degrees.index(n)] = point.get(observable, f"cost_{unit}")
     return [int(n) for n in degrees], epsilons, costs
 
 
-def _spans_plane(group: Sequence[Digest]) -> bool:
+def _cheapest_by_node(
+    group: Sequence[Digest], observable: str, unit: str
+) -> dict[tuple[int, float], Digest]:
+    return {p.n_epsilon: p for p in reversed(ranked(group, observable, unit)) if p.n_epsilon}
+
+
+def spans_plane(group: Sequence[Digest]) -> bool:
     nodes = [point.n_epsilon for point in group if point.n_epsilon]
     return all(len({node[axis] for node in nodes}) > 1 for axis in (0, 1))
+
+
+def draw_costs(ax: Axes, group: Sequence[Digest], observable: str, unit: str) -> None:
+    """The lowest cost at each (n, ε), of which there must be some."""
+    degrees, epsilons, costs = cheapest_on_grid(group, observable, unit)
+    lowest = np.nanmin(costs)
+    levels = np.geomspace(lowest, np.clip(np.nanmax(costs) / lowest, 1.5, 30) * lowest, 11)
+    style: Style = {"norm": LogNorm(levels[0], levels[-1]), "cmap": "viridis_r"}
+    if min(costs.shape) >= FEWEST_FOR_CONTOURS:
+        ax.contourf(degrees, epsilons, costs, levels, extend="max", alpha=0.5, **style)
+
+    n, epsilon = np.meshgrid(degrees, epsilons)
+    known, best, few = np.isfinite(costs), costs == lowest, max(costs.shape) <= MOST_LABELLED
+    dots: Style = {"edgecolors": "0.2", "linewidths": 0.4, "zorder": 3}
+    drawn = ax.scatter(n[known], epsilon[known], 60 if few else 14, costs[known], **style, **dots)
+    ax.scatter(n[best], epsilon[best], 200, COLOURS[1], marker="*", **dots)
+    for node, point in _cheapest_by_node(group, observable, unit).items() if few else ():
+        text = with_error(*(point.get(observable, f"cost_{unit}{e}") for e in ("", "_error")))
+        ax.annotate(text, node, (0, 7), textcoords="offset points", ha="center", size=7)
+
+    ax.set(xlabel="$n$", ylabel=r"$\epsilon$", yscale="log", title=observable)
+    ax.set_xticks(degrees[:: -(-len(degrees) // MOST_LABELLED)])
+    ax.set_yticks(epsilons[:: -(-len(epsilons) // MOST_LABELLED)])
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.minorticks_off()
+    ax.use_sticky_edges = False
+    ax.margins(0.14)
+    label = f"cost in {UNIT_NAMES[unit]}"
+    ax.figure.colorbar(drawn, label=label, ticks=levels[::2], format="%.3g").minorticks_off()
 
 
 def _contours(group: Sequence[Digest], number: int, count: int) -> Iterator[Plot]:
@@ -55,22 +90,7 @@ def _contours(group: Sequence[Digest], number: int, count: int) -> Iterator[Plot
         return
     figure, axes = panels(len(shown), 2, height=3.0)
     for ax, (observable, unit) in zip(axes, shown, strict=True):
-        degrees, epsilons, costs = cheapest_on_grid(group, observable, unit)
-        lowest = np.nanmin(costs)
-        levels = np.geomspace(lowest, np.clip(np.nanmax(costs) / lowest, 1.5, 30) * lowest, 11)
-        style: Style = {"norm": LogNorm(levels[0], levels[-1]), "cmap": "viridis_r"}
-        filled = ax.contourf(degrees, epsilons, costs, levels, extend="max", **style)
-        n, epsilon = np.meshgrid(degrees, epsilons)
-        known, best = np.isfinite(costs), costs == lowest
-        dots: Style = {"edgecolors": "0.2", "linewidths": 0.4, "clip_on": False, "zorder": 3}
-        ax.scatter(n[known], epsilon[known], 14, costs[known], **style, **dots)
-        ax.scatter(n[best], epsilon[best], 130, COLOURS[1], marker="*", **dots)
-        ax.set(xlabel="$n$", ylabel=r"$\epsilon$", yscale="log", title=observable)
-        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-        ax.yaxis.set_major_formatter("{x:g}")
-        ax.yaxis.set_minor_formatter(LogFormatter(minor_thresholds=(1.5, 0.5)))
-        bar = figure.colorbar(filled, label=f"cost in {UNIT_NAMES[unit]}", format="%.3g")
-        bar.minorticks_off()
+        draw_costs(ax, group, observable, unit)
     caption = (
         f"Costs of {group[0].scheme} {settings(group[0].physics)}".rstrip()
         + ". Each dot is the cheapest over reflections and any other parameters, and the star the "
