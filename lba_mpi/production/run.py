@@ -85,10 +85,13 @@ def _continue(
     if expected == 0:
         on_first(comm, job.check_start)
     # Refusals and finished runs need not wait for numba.
+    from lba_mpi.parallel import cache
     from lba_mpi.production.chain import Chain
     from lba_mpi.production.loop import Loop
     from lba_mpi.production.provenance import describe_start
 
+    if not os.path.isdir(cache.folder()):  # noqa: PTH112 (False if it is unreadable)
+        progress.say("compiling the kernels, which takes about a minute and is needed only once")
     chain = Chain(job, comm, replica)
     start = describe_start(comm, chain.process_grid) | {"updates": job.updates}
 
@@ -107,7 +110,10 @@ def _continue(
             read_start()
         writer.begin(replace(manifest, job=job.resolved()), start)
         loop = Loop(job, chain, writer)
-        verb = f"resuming after {loop.done} of" if loop.done else "starting"
-        progress.say(f"{verb} {loop.total} updates on {comm.size} rank(s)")
+        if loop.done > loop.total:
+            progress.say(f"the job asks for only {loop.total} updates; raise `updates` to go on")
+        else:
+            verb = f"resuming after {loop.done} of" if loop.done else "starting"
+            progress.say(f"{verb} {loop.total} updates on {comm.size} rank(s)")
         reason = loop.run(stop_reason, progress)
         return loop.done, reason

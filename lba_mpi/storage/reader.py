@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,9 @@ def read_run(folder: str | os.PathLike[str]) -> StoredRun:
     folder = Path(folder)
     manifest = newest_manifest(folder)
     if manifest is None:
-        raise InputError(f"{folder} holds no run")
+        inner = next(chain(folder.glob("replica-0"), folder.glob("points/*/replica-0")), None)
+        hint = f" itself; each run of a scan has its own folder, such as {inner}" if inner else ""
+        raise InputError(f"{folder} holds no run{hint}")
     return StoredRun(
         folder,
         manifest.job,

@@ -95,6 +95,9 @@ def test_a_folder_without_runs_is_an_error(tmp_path):
     for read in (find_runs, read_run):
         with pytest.raises(InputError, match="holds no run"):
             read(tmp_path)
+    (tmp_path / "replica-0").mkdir()
+    with pytest.raises(InputError, match=r"its own folder, such as .*replica-0"):
+        read_run(tmp_path)
 
 
 def blocks_of(array, grid):
