@@ -48,6 +48,14 @@ def test_a_run_is_extended_and_its_history_kept(tmp_path, undisturbed):
     assert {"numba", "mpi", "hdf5"} <= set(run.history[0]["libraries"])
 
 
+def test_an_interrupted_extension_is_kept_by_the_shorter_job(tmp_path, monkeypatch, capsys):
+    run_job(small_job(updates=3), tmp_path)
+    monkeypatch.setattr(stopping, "slurm_seconds_left", lambda: 0)
+    assert run_job(small_job(), tmp_path).updates_done == 6
+    assert run_job(small_job(updates=3), tmp_path).updates_done == 6
+    assert "the job asks for only 5 updates" in capsys.readouterr().out
+
+
 @pytest.mark.parametrize("correction", get_args(CorrectionName))
 def test_every_scheme_resumes_after_every_update(tmp_path, monkeypatch, correction):
     job = small_job(algorithm=LBA | {"correction": correction}, updates=2)
