@@ -15,6 +15,8 @@ from lba_mpi.numerics.space import Dirac, Field, Hermitean, Space
 from lba_mpi.parallel.jit import kernel
 
 DROP = 1e-3
+PATIENCE = 1000
+"""The most iterations between two true residuals. A near-zero mode stalls single precision."""
 
 
 class Rounding(NamedTuple):
@@ -79,8 +81,8 @@ def _refine(
         single.combine(p, 1 - single.dot(rough_r, p) / residue, rough_r, 1.0, p)
         single.combine(change, 0.0, p, 0.0, p)
         aim = min(max(goal, DROP**2 * residue), residue / 8)
-        start = Progress(iterations, residue, 0.0)
-        iterations, _, _ = iterate(rough, change, rough_r, p, ap, start, aim, most)
+        start, last = Progress(iterations, residue, 0.0), min(iterations + PATIENCE, most)
+        iterations, _, _ = iterate(rough, change, rough_r, p, ap, start, aim, last)
         single.combine(p, -1.0, rough_r, 1.0, p)
         convert(r, change, rounding.of_double)
         space.combine(x, 1.0, r, 1.0, x)

@@ -65,6 +65,21 @@ def test_mixed_precision_falls_back_on_double(shift):
     assert_allclose(model.vector(solver.x), np.linalg.solve(Q @ Q, B), rtol=1e-7)
 
 
+@pytest.mark.parametrize("distance", [1e-4, 1e-5])
+def test_mixed_precision_gets_past_a_near_zero_mode(distance):
+    hopping = np.linalg.eigvals(np.eye(64) - dense.wilson_matrix(LINKS, 1.0))
+    kappa = (1 - distance) / hopping[abs(hopping.imag) < 1e-9].real.max()
+    model, polynomial = Model(LINKS, kappa=kappa), Polynomial(12, 0.04)
+    a, rough = (
+        MatrixPolynomial(q.space, polynomial).one_minus_rest(q)
+        for q in (model.q, model.quarks.in_single(model.q))
+    )
+    found = MixedConjugateGradient(model.quarks, 1e-6, 10000).solve(a, rough, model.spinor(B))
+    values, vectors = np.linalg.eigh(dense.q_matrix(LINKS, kappa))
+    exact = np.sum(abs(vectors.conj().T @ B) ** 2 / dense.one_minus_rest(values**2, 12, 0.04))
+    assert found.form == pytest.approx(exact, rel=1e-3)  # 1 − R is below 1e-6 there, to 1e-14
+
+
 @pytest.mark.parametrize(
     ("b", "message"), [(B, "did not converge in 3 "), (B * np.nan, "not finite")]
 )
