@@ -55,6 +55,11 @@ def folder() -> Path:
     return Path(root, _digest(cpu, BITS, settings, versions))
 
 
+def is_empty() -> bool:
+    """Whether nothing has been compiled yet, or nothing of it can be read."""
+    return not os.path.isdir(folder())  # noqa: PTH112 (pathlib's raises if it is unreadable)
+
+
 class KernelCache(NullCache):
     """What a numba dispatcher asks before and after it compiles `function`."""
 

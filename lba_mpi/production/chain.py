@@ -1,7 +1,6 @@
 """One Markov chain: a model, an algorithm and their random numbers. Every method is collective."""
 
 import math
-import os
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -138,7 +137,7 @@ def _load_kernels(job: Job, comm: MPI.Intracomm) -> None:
     def rehearse() -> None:
         _algorithm(MODELS[job.model](job, MPI.COMM_SELF), Generator(0)).update(0)
 
-    if not comm.bcast(os.path.isdir(cache.folder())):  # noqa: PTH112 (False if it is unreadable)
+    if comm.bcast(cache.is_empty()):
         if comm.rank == 0:  # one rank compiles, and the others then load
             rehearse()
         comm.Barrier()

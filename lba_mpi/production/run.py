@@ -90,7 +90,7 @@ def _continue(
     from lba_mpi.production.loop import Loop
     from lba_mpi.production.provenance import describe_start
 
-    if not os.path.isdir(cache.folder()):  # noqa: PTH112 (False if it is unreadable)
+    if cache.is_empty():
         progress.say("compiling the kernels, which takes about a minute and is needed only once")
     chain = Chain(job, comm, replica)
     start = describe_start(comm, chain.process_grid) | {"updates": job.updates}
