@@ -19,7 +19,7 @@ from typing import Any
 import click
 
 from lba_mpi import load_job, read_run
-from lba_mpi.production.plan import enter_points, plan_scan
+from lba_mpi.production.plan import register_scan
 from lba_mpi.storage import find_runs
 from lba_mpi.storage.manifest import NEWEST, newest_manifest
 
@@ -77,9 +77,7 @@ def large_scan(scratch: Path) -> str:
     }
     job, out = write_job(scratch, scan=grid, checkpoint={"every": 15}), scratch / "out"
     began = time.perf_counter()
-    loaded = load_job(job)
-    first, *rest = runs = plan_scan(loaded, out)
-    enter_points(loaded, out, runs)
+    first, *rest = register_scan(load_job(job), out)
     planning = time.perf_counter() - began
     lba("scan", job, "--out", out, "--point", first.name)
     manifest = newest_manifest(first.folder)

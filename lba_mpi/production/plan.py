@@ -70,6 +70,13 @@ def select_runs(
     return [run for run in plan if not names or {run.name, run.point.name} & names][index::count]
 
 
+def register_scan(job: Job, out: Path) -> list[PlannedRun]:
+    """`plan_scan`, and enter the points in the index."""
+    runs = plan_scan(job, out)
+    enter_points(job, out, runs)
+    return runs
+
+
 def are_entered(out: Path, runs: list[PlannedRun]) -> bool:
     index = read_index(out)
     entries = {entry["name"]: entry for entry in index["points"]} if index else {}

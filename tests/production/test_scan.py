@@ -4,17 +4,11 @@ import pytest
 
 from lba_mpi import InputError, read_run, run_job, run_scan
 from lba_mpi.job import expand
-from lba_mpi.production.plan import enter_points, plan_scan
+from lba_mpi.production.plan import plan_scan, register_scan
 from lba_mpi.production.status import format_status, read_status
 from lba_mpi.storage import find_runs, read_scan
 from lba_mpi.storage.writer import RunWriter
 from tests.production.runs import HMC, LBA, before_update, bits, files, flip_a_bit, small_job
-
-
-def register_scan(job, out):
-    runs = plan_scan(job, out)
-    enter_points(job, out, runs)
-    return runs
 
 
 def states(folder):
