@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 from lba_mpi.errors import InputError
 from lba_mpi.storage.files import DamagedError
 from lba_mpi.storage.manifest import Manifest, newest_manifest, verify
+from lba_mpi.storage.scans import find_runs
 from lba_mpi.storage.segments import Series, read_series
 
 
@@ -36,7 +36,7 @@ def read_run(folder: str | os.PathLike[str]) -> StoredRun:
     folder = Path(folder)
     manifest = newest_manifest(folder)
     if manifest is None:
-        inner = next(chain(folder.glob("replica-0"), folder.glob("points/*/replica-0")), None)
+        inner = next(iter(find_runs(folder, required=False)), None)
         hint = f" itself; each run of a scan has its own folder, such as {inner}" if inner else ""
         raise InputError(f"{folder} holds no run{hint}")
     return StoredRun(

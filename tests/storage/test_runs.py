@@ -96,6 +96,7 @@ def test_a_folder_without_runs_is_an_error(tmp_path):
         with pytest.raises(InputError, match="holds no run"):
             read(tmp_path)
     (tmp_path / "replica-0").mkdir()
+    (tmp_path / "replica-0/manifest.json").touch()
     with pytest.raises(InputError, match=r"its own folder, such as .*replica-0"):
         read_run(tmp_path)
 
