@@ -97,7 +97,7 @@ def mistyped_scan_key(tree: Any, missing: tuple[str, ...]) -> Refusal | None:
         *section, name = key_path(key)
         misplaced = not section and name == missing[-1] and len(missing) > 1
         misspelt = tuple(section) == missing[:-1] and get_close_matches(name, missing[-1:])
-        if misplaced or (misspelt and name != missing[-1]):
+        if misplaced or (misspelt and name not in Job.spellings() | Job.keys_further_down()):
             place = ("scan",) if isinstance(in_grid, Mapping) and key in in_grid else ("points", 0)
             return Refusal(f"unknown key {shown(key)}; did you mean '{wanted}'?", *place, key)
     return None

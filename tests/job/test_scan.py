@@ -62,6 +62,12 @@ def test_a_mistyped_key_of_a_scan_is_named_on_its_line(load, given, scan, meant)
         load(f"{text}algorithm: {{name: lba{given}}}\n{scan}")
 
 
+def test_a_valid_scanned_key_is_not_blamed_for_a_missing_one_like_it(load):
+    text = "lattice: {L: 4, T: 4}\nbeta: 1\nkappa: 0.1\nupdates: 5\nalgorithm: {name: hmc}\n"
+    with pytest.raises(InputError, match=r"algorithm\.steps: this key is missing"):
+        load(text + "scan: {algorithm.gauge_steps: [1, 2]}")
+
+
 def test_a_grid_over_lengths_gives_separate_runs(load, clean):
     assert len({point.name for point in expand(load(clean + "scan: {updates: [5, 50]}"))}) == 2
 
