@@ -7,8 +7,8 @@ from scipy.special import chdtrc
 
 from lba_mpi.analysis.averages import Array, weights_from
 from lba_mpi.analysis.estimates import Estimate, estimate, gamma_method, with_error
+from lba_mpi.analysis.mass_warnings import doubtful_masses
 from lba_mpi.analysis.observables import OBSERVABLES, is_physical
-from lba_mpi.analysis.plateau import LOWEST_P_VALUE, TOO_SHORT
 from lba_mpi.analysis.point import Point
 from lba_mpi.job.algorithms import APPROXIMATE_CORRECTIONS
 from lba_mpi.storage import Series
@@ -34,7 +34,7 @@ def diagnose(point: Point) -> list[str]:
         _spectrum_above_one,
         _energy_violation,
         _missing_numbers,
-        _doubtful_masses,
+        doubtful_masses,
     )
     with np.errstate(all="ignore"):
         return [warning for check in checks for warning in check(point)]
@@ -198,21 +198,6 @@ def _missing_numbers(point: Point) -> Iterator[str]:
         fields = sum(int((abs(s.values) == sector).sum()) for s in ensemble.charges.values())
         if fields < SHORTEST_RUN:
             yield f"rare sector: {fields} fields have |Q| = {sector}"
-
-
-def _doubtful_masses(point: Point) -> Iterator[str]:
-    ensemble = point.ensemble
-    for name in sorted(ensemble.options.fit_ranges.keys() - point.mesons.keys()):
-        yield f"no {name} mass: the channel has no data"
-    if ensemble.job["algorithm"]["name"] == "quenched" and "eta" in point.mesons:
-        yield "quenched singlets: without sea quarks the eta and f0 correlators are not of states"
-    for name, meson in point.mesons.items():
-        fit, chosen = meson.verdict.fit, name in ensemble.options.fit_ranges
-        hoped_for = name in ("pion", "eta") and meson.verdict.status != TOO_SHORT
-        if fit is None and (chosen or hoped_for):
-            yield f"no {name} mass: {meson.verdict.status}"
-        elif fit and (chosen or hoped_for) and fit.p_value < LOWEST_P_VALUE:
-            yield f"bad fit: {name} has chi^2 = {fit.chi_squared:.1f} for {fit.dof} dof"
 
 
 def _some(names: list[str]) -> str:
