@@ -34,7 +34,7 @@ def _compiled(function: Callable[..., Any], **options: bool) -> Any:
 
 def kernel(function: Function) -> Function:
     """Compile on first use, for Python and for other kernels, and keep the result on disk."""
-    compiled = _compiled(function)
+    compiled = _compiled(function, nogil=True)  # a claim's heart must beat through a long solve
     compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
