@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
 from lba_mpi.errors import InputError
 
@@ -100,10 +101,23 @@ def publishing_hdf5(
 def reading_hdf5(path: Path, kind: str) -> Iterator[h5py.File]:
     try:
         with h5py.File(path, "r", locking=False) as file:
-            _check_label(file.attrs, kind, path)
+            _check_label(plain_attributes(file), kind, path)
             yield file
     except (OSError, KeyError) as error:
         raise DamagedError(f"{path} cannot be read: {error}") from error
+
+
+def plain_attributes(file: h5py.File) -> dict[str, Any]:
+    """As h5py would have written them. C and Fortran pad strings, and make arrays of one."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray) and value.size == 1:
+            value = value.item()
+        if isinstance(value, bytes):
+            value = value.decode(errors="replace")
+        return value.partition("\0")[0].strip() if isinstance(value, str) else value
+
+    return {name: plain(value) for name, value in file.attrs.items()}
 
 
 def write_json(path: Path, drafts: Path, kind: str, content: Mapping[str, Any]) -> None:
@@ -142,7 +156,11 @@ def _label(kind: str) -> dict[str, Any]:
 def _check_label(label: Mapping[str, Any], kind: str, path: Path) -> None:
     if str(label.get("format")) != _label(kind)["format"]:
         raise DamagedError(f"{path} is not an lba_mpi {kind} file")
-    if label["format_version"] > VERSION:
+    try:
+        is_newer = float(label["format_version"]) > VERSION
+    except (KeyError, TypeError, ValueError):
+        raise DamagedError(f"{path} has no number as its format_version") from None
+    if is_newer:
         raise InputError(
             f"{path} has format version {label['format_version']}, and this release of lba_mpi "
             f"reads up to {VERSION}: install a newer one"

@@ -11,7 +11,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,17 @@ log = logging.getLogger(__name__)
 
 SU3_SITE = (4, 3, 3)
 MOST_SLICE_SITES = 256**3
+
+
+class Size(NamedTuple):
+    """As much as the user has said of the lattice, for files that do not say it themselves."""
+
+    L: int | None = None
+    T: int | None = None
+
+    def allows(self, extents: Sequence[int]) -> bool:
+        """Time first."""
+        return self.T in (None, extents[0]) and all(self.L in (None, n) for n in extents[1:])
 
 
 class StoredField(ABC):
@@ -43,6 +54,8 @@ class StoredField(ABC):
     job: dict[str, Any] | None = None
     """The resolved job that made the field, if it is one of ours."""
     updates_done: int | None = None
+    doubts: tuple[str, ...] = ()
+    """What had to be assumed of the file, each as the rest of a sentence about it."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -50,6 +63,10 @@ class StoredField(ABC):
     @classmethod
     @abstractmethod
     def recognises(cls, path: Path) -> bool: ...
+
+    @classmethod
+    def open(cls, path: Path, size: Size) -> "StoredField":
+        return cls(path)
 
     @abstractmethod
     def read(self, region: Region) -> Links:
@@ -140,6 +157,8 @@ class StoredField(ABC):
                 "are not constant and diagonal"
             )
         self.check_header()
+        for doubt in self.doubts:
+            log.warning("%s %s", self.path, doubt)
         if self.checksum is None and self.has_checksums:
             log.warning("%s has no checksum, so damage could go unnoticed", self.path)
         return digest

@@ -6,7 +6,8 @@ A new format is one subclass of `StoredField` and one entry in `FORMATS`.
 from pathlib import Path
 
 from lba_mpi.errors import InputError
-from lba_mpi.storage.fields.base import StoredField
+from lba_mpi.job.lattice import Lattice
+from lba_mpi.storage.fields.base import Size, StoredField
 from lba_mpi.storage.fields.checkpoint import CheckpointField
 from lba_mpi.storage.fields.ildg import IldgField
 from lba_mpi.storage.fields.native import NativeField
@@ -23,14 +24,23 @@ FORMATS: tuple[type[StoredField], ...] = (
 )
 
 
-def open_field(path: Path) -> StoredField:
-    """Read the header, and compare it with the size of the file. Not collective."""
+def fields_in(path: Path, lattice: Lattice | Size | None = None) -> list[Path]:
+    """A name for `open_field` for each field that the file holds."""
+    return [path]
+
+
+def open_field(path: Path, lattice: Lattice | Size | None = None) -> StoredField:
+    """Read the header, and compare it with the size of the file. Not collective.
+
+    `lattice` counts only where the file leaves its extents open.
+    """
+    size = Size(lattice.L, lattice.T) if lattice else Size()
     try:
         if not path.exists():
             raise InputError(f"{path} does not exist")
         for kind in FORMATS:
             if kind.recognises(path):
-                return kind(path)
+                return kind.open(path, size)
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror or error}") from error
     known = ", ".join(kind.format for kind in FORMATS)

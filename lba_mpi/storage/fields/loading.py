@@ -16,7 +16,7 @@ from lba_mpi.storage.ranks import Ranks, on_each, on_first
 
 def load_links(path: Path, job: Job, own: Block, ranks: Ranks) -> tuple[Links, str]:
     """The links that belong where `own` lies, and the whole field's digest. Collective."""
-    field, digest = on_first(ranks, lambda: verified_for(job, open_field(path)))
+    field, digest = on_first(ranks, lambda: verified_for(job, open_field(path, job.lattice)))
     return read_links(field, own, ranks), digest
 
 

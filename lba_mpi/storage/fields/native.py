@@ -14,7 +14,7 @@ from lba_mpi.storage.blocks import Block, Region, canonical, layers
 from lba_mpi.storage.fields.base import StoredField
 from lba_mpi.storage.fields.boundary import parse_angles
 from lba_mpi.storage.fields.survey import Links
-from lba_mpi.storage.files import DamagedError, publishing_hdf5, reading_hdf5
+from lba_mpi.storage.files import DamagedError, plain_attributes, publishing_hdf5, reading_hdf5
 from lba_mpi.storage.ranks import Ranks, on_each
 
 
@@ -71,8 +71,8 @@ class NativeField(StoredField):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         with reading_hdf5(path, "field") as file:
-            links, header = file["links"], dict(file.attrs)
-            if not isinstance(links, h5py.Dataset) or links.dtype.kind != "c":
+            links, header = file["links"], plain_attributes(file)
+            if not isinstance(links, h5py.Dataset) or not _is_complex(links.dtype):
                 raise DamagedError(f"{path}: `links` is not an array of complex links")
             self.set_shape(links.shape or ())
             if not links.compression and links.id.get_storage_size() < links.nbytes:
@@ -90,4 +90,14 @@ class NativeField(StoredField):
 
     def read(self, region: Region) -> Links:
         with reading_hdf5(self.path, "field") as file:
-            return file["links"][region].astype(np.complex128, copy=False)
+            links = file["links"][region]
+        if links.dtype.names:
+            real, imaginary = (links[name].astype(np.float64) for name in links.dtype.names)
+            links = np.stack([real, imaginary], axis=-1).view(np.complex128)[..., 0]
+        return links.astype(np.complex128, copy=False)
+
+
+def _is_complex(dtype: np.dtype[Any]) -> bool:
+    """h5py knows pairs named r and i only; C, Fortran and Julia codes have other names."""
+    parts = [(name[:1].lower(), dtype[name].kind) for name in dtype.names or ()]
+    return dtype.kind == "c" or parts == [("r", "f"), ("i", "f")]
