@@ -12,12 +12,11 @@ from threadpoolctl import threadpool_limits
 
 from lba_mpi.algorithms.base import Algorithm, Distributed, Record
 from lba_mpi.algorithms.quenched import External
-from lba_mpi.errors import InputError
 from lba_mpi.job import Hmc, Job, Lba
 from lba_mpi.parallel import cache
 from lba_mpi.parallel.random import COMMON, Generator
+from lba_mpi.production.alike import check_alike
 from lba_mpi.production.measurements import CHEAP, MEASUREMENTS, Model, Series
-from lba_mpi.production.provenance import source_digest
 from lba_mpi.production.qcd import Qcd
 from lba_mpi.production.schwinger import Schwinger
 from lba_mpi.production.winding import is_exact_cheaper, with_winding
@@ -31,7 +30,7 @@ class Chain:
     def __init__(self, job: Job, comm: MPI.Intracomm, replica: int = 0) -> None:
         job.check_ranks(comm.size)
         threadpool_limits(1)  # ranks fill the cores, and threads could change a sum's rounding
-        _check_alike(comm)
+        check_alike(comm)
         _load_kernels(job, comm)
         self.job, self.model = job, MODELS[job.model](job, comm)
         self.process_grid = self.model.grid.ranks
@@ -113,11 +112,6 @@ def _algorithm(model: Model, generator: Generator) -> Algorithm:
     if isinstance(model, Schwinger) and isinstance(settings, Lba | Hmc) and settings.winding:
         return with_winding(algorithm, model, settings, generator)
     return algorithm
-
-
-def _check_alike(comm: MPI.Intracomm) -> None:
-    if len(set(comm.allgather((cache.folder().name, source_digest())))) > 1:
-        raise InputError("the ranks of one run must have the same CPU type and software")
 
 
 def _load_kernels(job: Job, comm: MPI.Intracomm) -> None:

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
-from lba_mpi import InputError
 from lba_mpi.algorithms.corrections import CORRECTIONS
 from tests.chains import chain_for
 from tests.models import on_any_ranks
@@ -109,10 +108,3 @@ def test_a_chain_runs_on_part_of_the_ranks():
     half = MPI.COMM_WORLD.Split(MPI.COMM_WORLD.rank // 2)
     assert advance(chain_for(LBA, comm=half), range(2)) == advance(chain_for(LBA), range(2))
     half.Free()
-
-
-@pytest.mark.mpi(min_size=2)
-def test_ranks_with_different_sources_are_refused(monkeypatch):
-    monkeypatch.setattr("lba_mpi.production.chain.source_digest", lambda: MPI.COMM_WORLD.rank)
-    with pytest.raises(InputError, match="same CPU type and software"):
-        chain_for(LBA, comm=MPI.COMM_WORLD)
