@@ -36,6 +36,13 @@ from lba_mpi.cli.options import field_argument
     metavar="A B C",
     help="Schrödinger-functional angles at t = T, in radians, if FIELD does not record them.",
 )
+@click.option(
+    "--set",
+    "overrides",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="lattice.L or lattice.T, if FIELD does not record them.",
+)
 def command(
     field: Path,
     out: Path,
@@ -43,6 +50,7 @@ def command(
     precision: int,
     rows: int,
     phi_prime: tuple[float, ...] | None,
+    overrides: tuple[str, ...],
 ) -> None:
     """Verify the gauge field FIELD, and write it to the new file OUT in another format.
 
@@ -50,4 +58,4 @@ def command(
     """
     from lba_mpi.storage.fields.conversion import convert_field
 
-    convert_field(field, out, format, precision, rows, phi_prime)
+    convert_field(field, out, format, precision, rows, phi_prime, overrides)

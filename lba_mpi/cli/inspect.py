@@ -16,8 +16,9 @@ from lba_mpi.cli.options import field_argument, set_option
 def command(field: Path, overrides: tuple[str, ...], as_json: bool) -> None:
     """Verify and describe a stored gauge field, or a run folder's last one.
 
-    The format (hdf5, nersc, ildg, openqcd) is recognised by content. With --set kappa=VALUE, also
-    find the ends of the spectrum of Q²; c_sw, c_M, boundary and beta are set likewise.
+    The format is recognised by content. With --set kappa=VALUE, also find the ends of the spectrum
+    of Q²; c_sw, c_M, boundary and beta are set likewise, and lattice.L and lattice.T for a file
+    that does not record them.
     """
     from lba_mpi.production.inspection import inspect_field
 

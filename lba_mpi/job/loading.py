@@ -61,6 +61,15 @@ def job_of(document: Document, overrides: Sequence[str], folder: Path | None) ->
     return job
 
 
+def settings_of(overrides: Sequence[str]) -> dict[str, Any]:
+    """The overrides alone, as a tree that is not validated."""
+    document = Document("--set", {})
+    try:
+        return with_settings({}, dict(setting(override, document) for override in overrides))
+    except Refusal as refusal:
+        raise document.error(refusal) from None
+
+
 def setting(override: str, document: Document) -> tuple[str, Any]:
     """Key and value of an override, which becomes the document's place for that key."""
     source = f"--set {shown(override)}"

@@ -10,6 +10,7 @@ from typing import Any
 from lba_mpi.errors import InputError
 from lba_mpi.job import Job, check_memory, make_job
 from lba_mpi.storage.fields import StoredField, open_field
+from lba_mpi.storage.fields.formats import size_set_by
 from lba_mpi.storage.fields.loading import read_links, verified_for
 from lba_mpi.storage.fields.survey import u1_plaquette_and_charge
 from lba_mpi.storage.ranks import on_each, on_first
@@ -30,7 +31,7 @@ def inspect_field(path: Path, overrides: Sequence[str] = ()) -> dict[str, Any]:
     from lba_mpi.production.launch import world
 
     comm = world()
-    field = on_first(comm, lambda: open_field(path))
+    field = on_first(comm, lambda: open_field(path, size_set_by(overrides)))
     job = on_first(comm, lambda: _measuring_job(field, overrides))
     job.check_ranks(comm.size)
     facts = on_first(comm, lambda: _describe(*verified_for(job, field)))

@@ -1,7 +1,8 @@
-"""Plain arrays of SU(3) matrices in a file, as NERSC, ILDG and openQCD have them."""
+"""Plain arrays of SU(3) matrices in a file, as the formats of other codes have them."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from lba_mpi.storage.blocks import Region
 from lba_mpi.storage.fields.base import SU3_SITE, StoredField
-from lba_mpi.storage.fields.survey import Links, third_row
+from lba_mpi.storage.fields.survey import Links, group_fault, third_row
 from lba_mpi.storage.files import DamagedError
 
 ByteOrder = Literal["big", "little"]
@@ -54,6 +55,35 @@ def first_bytes(path: Path, count: int) -> bytes:
         return file.read(count)
 
 
+def rotated_sums(chunks: Iterable[NDArray[np.unsignedinteger]]) -> str:
+    """32-bit words, each rotated left by its number modulo 29 and 31, and all combined by XOR."""
+    sums, done = {29: 0, 31: 0}, 0
+    for words in chunks:
+        numbers = np.arange(done, done + len(words), dtype=np.uint64)
+        for period in sums:
+            shifted = int(np.bitwise_xor.reduce(words.astype(np.uint64) << numbers % period))
+            sums[period] ^= (shifted >> 32) ^ (shifted % 2**32)
+        done += len(words)
+    return f"{sums[29]:08x} {sums[31]:08x}"
+
+
+def find_encoding(
+    path: Path, offset: int, bits: int | None, rows: int | None, order: ByteOrder | None
+) -> Encoding | None:
+    """Fill in what a header leaves open, so that the first site's links are in SU(3)."""
+    with path.open("rb") as file:
+        file.seek(offset)
+        site = file.read(Encoding().site_bytes)
+    orders: tuple[ByteOrder, ...] = (order,) if order else ("big", "little")
+    for choice in product([bits] if bits else [32, 64], [rows] if rows else [3, 2], orders):
+        encoding = Encoding(*choice)
+        if len(site) >= encoding.site_bytes:
+            stored = np.frombuffer(site[: encoding.site_bytes], encoding.dtype)
+            if not group_fault(decode(stored.reshape(4, encoding.rows, 3))):
+                return encoding
+    return None
+
+
 class BinaryField(StoredField):
     def locate(self, extents: Sequence[int], encoding: Encoding, offset: int, size: int) -> None:
         """The header announces such links, and the file has `size` bytes for them at `offset`."""
@@ -89,7 +119,10 @@ class BinaryField(StoredField):
 
 
 class LexicographicField(BinaryField):
-    """The order of NERSC and ILDG: [t, z, y, x, μ, row, column], with μ = x, y, z, t."""
+    """The order of NERSC, ILDG and MILC: [t, z, y, x, μ, row, column]."""
+
+    directions: tuple[int, ...] = (3, 0, 1, 2)
+    """The μ of t, x, y and z in the file."""
 
     def read(self, region: Region) -> Links:
         _, lx, ly, lz = self.extents
@@ -97,7 +130,7 @@ class LexicographicField(BinaryField):
         starts = np.ravel_multi_index(np.ix_(t, z, y, x[:1]), (self.shape[0], lz, ly, lx))
         stored = self.read_runs(starts[..., 0], len(x))
         mu, row, column = region[4:]
-        return decode(np.roll(stored, 1, axis=4).swapaxes(1, 3))[..., mu, row, column]
+        return decode(stored.take(self.directions, axis=4).swapaxes(1, 3))[..., mu, row, column]
 
     def stored_slices(self) -> Iterator[Stored]:
         """[site, μ, row, column] for each t, byte for byte as in the file."""

@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from lba_mpi.errors import InputError
+from lba_mpi.job.settings import key_path
 from lba_mpi.storage.fields.base import StoredField
 from lba_mpi.storage.fields.binary import ByteOrder, Encoding
 from lba_mpi.storage.fields.boundary import parse_angles
-from lba_mpi.storage.fields.formats import open_field
+from lba_mpi.storage.fields.formats import open_field, size_set_by
 from lba_mpi.storage.fields.ildg import write_ildg
 from lba_mpi.storage.fields.native import write_native
 from lba_mpi.storage.fields.nersc import write_nersc
@@ -50,6 +51,7 @@ def convert_field(
     bits: int = 64,
     rows: int = 3,
     phi_prime: Sequence[float] | None = None,
+    overrides: Sequence[str] = (),
 ) -> None:
     """Verify `source`, then write `out` whole or not at all, and never over anything."""
     name = format or _format_by_suffix(out)
@@ -62,7 +64,14 @@ def convert_field(
     if not (out.parent.is_dir() and os.access(out.parent, os.W_OK)):
         raise InputError(f"{out.parent} is not a folder that can be written to")
 
-    field = open_field(source)
+    for key in (override.partition("=")[0] for override in overrides):
+        if key_path(key) not in (("lattice",), ("lattice", "l"), ("lattice", "t")):
+            raise InputError(f"--set {key}: a conversion takes only lattice.L and lattice.T")
+    size = size_set_by(overrides)
+
+    field = open_field(source, size)
+    if not size.allows(field.extents):
+        raise InputError(f"{source} holds a {field.label} lattice, not the one that --set gives")
     if field.model != "qcd" and name != "hdf5":
         raise InputError(f"{source} is a 2D U(1) field, and the {name} format holds 4D SU(3) only")
     if phi_prime is not None:

@@ -3,25 +3,44 @@
 A new format is one subclass of `StoredField` and one entry in `FORMATS`.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
+
+from pydantic import TypeAdapter
 
 from lba_mpi.errors import InputError
 from lba_mpi.job.lattice import Lattice
+from lba_mpi.job.loading import settings_of
+from lba_mpi.job.settings import find
+from lba_mpi.job.values import Integer
 from lba_mpi.storage.fields.base import Size, StoredField
 from lba_mpi.storage.fields.checkpoint import CheckpointField
 from lba_mpi.storage.fields.ildg import IldgField
+from lba_mpi.storage.fields.milc import MilcField
 from lba_mpi.storage.fields.native import NativeField
 from lba_mpi.storage.fields.nersc import NerscField
-from lba_mpi.storage.fields.openqcd import OpenQcdField
+from lba_mpi.storage.fields.openqcd import DDalphaAmgField, OpenQcdField
 
-# openQCD's has no magic number, so it comes last.
+# The last two have no magic number.
 FORMATS: tuple[type[StoredField], ...] = (
     CheckpointField,
     NativeField,
     NerscField,
     IldgField,
+    MilcField,
     OpenQcdField,
+    DDalphaAmgField,
 )
+
+
+def size_set_by(overrides: Sequence[str]) -> Size:
+    """From `--set lattice.L=…` and `lattice.T`, before there is a job."""
+    tree = settings_of(overrides)
+    extents = (find(tree, f"lattice.{name}")[1] for name in Size._fields)
+    try:
+        return Size(*map(TypeAdapter(Integer | None).validate_python, extents))
+    except ValueError:
+        raise InputError("--set: lattice.L and lattice.T must be whole numbers") from None
 
 
 def fields_in(path: Path, lattice: Lattice | Size | None = None) -> list[Path]:

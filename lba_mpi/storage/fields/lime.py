@@ -2,7 +2,7 @@
 
 import struct
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from lba_mpi.storage.files import DamagedError
 
@@ -30,6 +30,8 @@ def list_records(path: Path) -> list[Record]:
                 raise DamagedError(f"{path} has more LIME records than the limit of {MOST_RECORDS}")
             file.seek(position)
             header = file.read(HEADER.size)
+            if not any(header) and _only_zeros(file):
+                break  # tapes and some parallel writers fill the last block
             if not MAGIC.startswith(header[:4]):
                 raise DamagedError(f"{path} is damaged: no LIME header at byte {position}")
             if len(header) < HEADER.size:
@@ -44,6 +46,10 @@ def list_records(path: Path) -> list[Record]:
             records.append(record)
             position = record.offset + size + -size % 8
     return records
+
+
+def _only_zeros(file: BinaryIO) -> bool:
+    return not any(chunk.strip(b"\0") for chunk in iter(lambda: file.read(1 << 16), b""))
 
 
 def read_text(path: Path, record: Record) -> str:

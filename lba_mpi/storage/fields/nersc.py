@@ -1,5 +1,6 @@
 """The NERSC archive format: lines of `KEY = value`, then the links."""
 
+import math
 import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -14,11 +15,12 @@ from lba_mpi.storage.fields.binary import (
     LexicographicField,
     Stored,
     decode,
+    find_encoding,
     first_bytes,
     lexicographic,
 )
 from lba_mpi.storage.fields.boundary import parse_angles, spell_angles
-from lba_mpi.storage.fields.survey import Survey, group_fault
+from lba_mpi.storage.fields.survey import Survey
 from lba_mpi.storage.files import DamagedError
 
 MOST_HEADER_BYTES = 1 << 16
@@ -41,6 +43,14 @@ def word_sum(slices: Iterable[Stored]) -> str:
     return f"{total % 2**32:08x}"
 
 
+def _real(text: str) -> float:
+    """Also with Fortran's exponent. Raises ValueError for the placeholders 0 and NaN."""
+    value = float(text.upper().replace("D", "E"))
+    if value == 0 or not math.isfinite(value):
+        raise ValueError(text)
+    return value
+
+
 class NerscField(LexicographicField):
     format = "nersc"
 
@@ -57,20 +67,25 @@ class NerscField(LexicographicField):
                 f"{path} is truncated, or has no END_HEADER in its first {MOST_HEADER_BYTES} bytes"
             )
         lines = (line.partition("=") for line in head[: end.start()].decode("latin-1").split("\n"))
-        self.header = {key.strip(): value.strip() for key, _, value in lines}
+        self.header = {key.strip().upper(): value.strip() for key, _, value in lines}
 
         x, y, z, t = (self._required(f"DIMENSION_{k}", int) for k in (1, 2, 3, 4))
-        rows = self._required("DATATYPE", ROWS.__getitem__)
-        bits, order = self._optional("FLOATING_POINT", FLOATING_POINT.__getitem__) or (32, None)
-        where = end.end(), path.stat().st_size - end.end()
-        self.locate((t, x, y, z), Encoding(bits, rows, order or "big"), *where)
+        rows = self._optional("DATATYPE", lambda text: ROWS[text.upper().replace("3X3", "3x3")])
+        number = self._optional("FLOATING_POINT", lambda text: FLOATING_POINT[text.upper()])
+        bits, order = number or (None, None)
         # A bare IEEE32 is big-endian to QDP++ and little-endian to Grid: the links must tell.
-        if order is None and group_fault(decode(self.read_runs(np.array(0), 1))):
-            self.locate((t, x, y, z), Encoding(bits, rows, "little"), *where)
+        found = find_encoding(path, end.end(), bits, rows, order)
+        encoding = found or Encoding(bits or 32, rows or 3, order or "big")
+        self.locate((t, x, y, z), encoding, end.end(), path.stat().st_size - end.end())
+        if rows is None:
+            self.doubts += ("has no DATATYPE, and is taken to be an SU(3) field",)
 
-        self.checksum = self._optional("CHECKSUM", lambda text: f"{int(text, 16):08x}")
-        self.plaquette = self._optional("PLAQUETTE", float)
-        self.link_trace = self._optional("LINK_TRACE", float)
+        self.plaquette = self._check_value("PLAQUETTE", _real)
+        self.link_trace = self._check_value("LINK_TRACE", _real)
+        checksum = self._check_value("CHECKSUM", lambda text: int(text, 16))
+        # A zero is meant only by a code that has computed the other two.
+        if checksum or (checksum == 0 and (self.plaquette or self.link_trace)):
+            self.checksum = f"{checksum:08x}"
         self.phi_prime = self._optional("SF_PHI_PRIME", parse_angles)
 
     def compute_checksum(self, digest: str) -> str:
@@ -82,6 +97,14 @@ class NerscField(LexicographicField):
         if self.link_trace is not None:
             found = self.survey.link_trace
             self.compare("link trace", self.link_trace, found, LINK_TRACE_TOLERANCE)
+
+    def _check_value(self, key: str, convert: Callable[[str], Any]) -> Any:
+        """None if it is absent, or if its writer only held its place."""
+        try:
+            return convert(text) if (text := self.header.get(key)) else None
+        except ValueError:
+            self.doubts += (f"has {text!r:.60} as its {key}, so that is not checked",)
+            return None
 
     def _required(self, key: str, convert: Callable[[str], Any]) -> Any:
         if (value := self._optional(key, convert)) is None:

@@ -2,9 +2,12 @@
 
 The odd sites come in our order, each with U(x, 0), U(x − 0̂, 0), …, U(x, 3), U(x − 3̂, 3). There is
 no magic number, no checksum and no word on the boundaries: only the plaquette vouches for the file.
+DDalphaAMG has the same header, and the sites in plain order.
 """
 
 import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
@@ -13,8 +16,15 @@ from numpy.typing import NDArray
 
 from lba_mpi.errors import InputError
 from lba_mpi.storage.blocks import Region
-from lba_mpi.storage.fields.base import StoredField
-from lba_mpi.storage.fields.binary import BinaryField, ByteOrder, Encoding, decode, first_bytes
+from lba_mpi.storage.fields.base import Size, StoredField
+from lba_mpi.storage.fields.binary import (
+    BinaryField,
+    ByteOrder,
+    Encoding,
+    LexicographicField,
+    decode,
+    first_bytes,
+)
 from lba_mpi.storage.fields.boundary import STANDARD, Angles, spell_angles
 from lba_mpi.storage.fields.survey import Links, Survey, with_next
 from lba_mpi.storage.files import DamagedError
@@ -49,22 +59,71 @@ def _are_odd(*coordinates: NDArray[np.integer]) -> NDArray[np.bool_]:
     return np.asarray(sum(np.ix_(*coordinates))) % 2 == 1
 
 
-class OpenQcdField(BinaryField):
-    format = "openqcd"
+@contextmanager
+def _as_a_guess(path: Path) -> Iterator[None]:
+    """Without a magic number, a damaged file cannot be told from one of another format."""
+    try:
+        yield
+    except DamagedError as error:
+        raise InputError(
+            f"{path} is not in a format that we know. It begins like a file of openQCD or "
+            f"DDalphaAMG, but if it is one, it{str(error).removeprefix(str(path))}"
+        ) from None
+
+
+class UnmarkedField(BinaryField):
+    """The header that both formats have."""
+
     has_checksums = False
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
         return _read_header(path) is not None
 
+    @classmethod
+    def open(cls, path: Path, size: Size) -> StoredField:
+        """This takes a pass over the links: only their plaquette tells the order of the sites."""
+        with _as_a_guess(path):
+            plain = DDalphaAmgField(path)
+            if any(extent % 2 for extent in plain.extents) and plain._matches(None):
+                return plain
+            field = OpenQcdField(path)
+            return field if field._matches(field.phi_prime) or not plain._matches(None) else plain
+
+    def read_header(self, axes: tuple[int, ...]) -> None:
+        """`axes` are the places of our extents in the header."""
+        if (header := _read_header(self.path)) is None:
+            raise DamagedError(f"{self.path} has no header")
+        extents, self.plaquette, order = header
+        size = self.path.stat().st_size - HEADER_BYTES
+        self.locate([extents[k] for k in axes], Encoding(byte_order=order), HEADER_BYTES, size)
+
+    def verify(self) -> str:
+        with _as_a_guess(self.path):
+            return super().verify()
+
+    def _matches(self, phi_prime: Angles | None) -> bool:
+        return abs(header_plaquette(self.survey, phi_prime) - self.plaquette) <= TOLERANCE
+
+
+class DDalphaAmgField(UnmarkedField, LexicographicField):
+    """Extents, sites and directions are all in the order t, z, y, x."""
+
+    format = "ddalphaamg"
+    directions = (0, 3, 2, 1)
+
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        if (header := _read_header(path)) is None:
-            raise DamagedError(f"{path} has no openQCD header")
-        extents, self.plaquette, order = header
-        size = path.stat().st_size - HEADER_BYTES
-        self.locate(extents, Encoding(byte_order=order), HEADER_BYTES, size)
-        if any(extent % 2 for extent in extents):
+        self.read_header((0, 3, 2, 1))
+
+
+class OpenQcdField(UnmarkedField):
+    format = "openqcd"
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self.read_header((0, 1, 2, 3))
+        if any(extent % 2 for extent in self.extents):
             raise DamagedError(f"{path} has a wrong header: the lattice size {self.label} is odd")
         if self.phi is not None and not self._matches(None):
             self.phi_prime = STANDARD.phi_prime
@@ -76,16 +135,13 @@ class OpenQcdField(BinaryField):
         if self._matches(None):
             return
         if self.phi_prime and not self._matches(self.phi_prime):
-            raise DamagedError(
+            raise InputError(
                 f"{self.path} has a Schrödinger-functional boundary at t = 0, but does not match "
                 f"its header's plaquette with phi_prime = {spell_angles(self.phi_prime)}. If it "
                 "was made with other angles, give them as sf.phi_prime (lba convert: --phi-prime)"
             )
         found = header_plaquette(self.survey, self.phi_prime)
         self.compare("plaquette", self.plaquette, found, TOLERANCE)
-
-    def _matches(self, phi_prime: Angles | None) -> bool:
-        return abs(header_plaquette(self.survey, phi_prime) - self.plaquette) <= TOLERANCE
 
     def read(self, region: Region) -> Links:
         """An even site's links lie with its neighbours ahead: read one more step in t and x₁."""

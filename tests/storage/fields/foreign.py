@@ -148,23 +148,45 @@ def openqcd(links, order="<", phi_prime=None):
     return struct.pack(f"{order}4id", *extents, mean) + packed(matrices, 64, order)
 
 
+def ddalphaamg(links, order="<"):
+    t, x, y, z = links.shape[:4]
+    sites = np.ndindex(t, z, y, x)
+    matrices = [links[t, x, y, z, mu] for t, z, y, x in sites for mu in (0, 3, 2, 1)]
+    header = struct.pack(f"{order}4id", t, z, y, x, 3 * plaquette(links))
+    return header + packed(matrices, 64, order)
+
+
+def milc(links, order="<", site_order=0):
+    payload, sums = b"".join(lexicographic_sites(links, 32, 3, order)), {29: 0, 31: 0}
+    for number, (word,) in enumerate(struct.iter_unpack(f"{order}I", payload)):
+        for period in sums:
+            turn = number % period
+            sums[period] ^= (word << turn | word >> 32 - turn) % 2**32
+    t, x, y, z = links.shape[:4]
+    numbers = 20103, x, y, z, t, b"Thu Jan  1 00:00:00 1998", site_order, sums[29], sums[31]
+    return struct.pack(f"{order}5i64si2I", *numbers) + payload
+
+
 @st.composite
 def files(draw):
     """The content of a sound file of any variant, its links, and how precisely it holds them."""
-    kind = draw(st.sampled_from(["nersc", "ildg", "scidac", "openqcd"]))
+    kind = draw(st.sampled_from(["nersc", "ildg", "scidac", "openqcd", "ddalphaamg", "milc"]))
     extent = st.sampled_from([2, 4] if kind == "openqcd" else [1, 2, 3, 4])
     links = random_links(draw(st.tuples(*[extent] * 4)))
     bits, rows, order = (draw(st.sampled_from(x)) for x in ([32, 64], [2, 3], "<>"))
     if kind == "openqcd":
         return openqcd(links, order), links, 0
-    if kind == "scidac":
+    if kind == "ddalphaamg":
+        return ddalphaamg(links, order), links, 0
+    if kind == "milc":
+        content, bits = milc(links, order), 32
+    elif kind == "scidac":
         content, rows = scidac(links, bits), 3
     elif kind == "ildg":
         without = draw(st.sets(st.sampled_from(["xlf-info", "ildg-data-lfn"])))
         content = ildg(links, bits, rows, without)
     else:
-        spellings = [{}, {"FLOATING_POINT": f"IEEE{bits}"}]
-        spellings += [{"FLOATING_POINT": None}] * (bits == 32)
+        spellings = [{}, {"FLOATING_POINT": f"IEEE{bits}"}, {"FLOATING_POINT": None}]
         without = dict.fromkeys(draw(st.sets(st.sampled_from(["PLAQUETTE", "LINK_TRACE"]))))
         keys = draw(st.sampled_from(spellings)) | without
         content = nersc(links, bits, rows, order, draw(st.sampled_from(["\n", "\r\n"])), **keys)

@@ -58,6 +58,7 @@ def test_ildg_as_others_write_it(stored, tmp_path, bits):
     assert [(r.type, content[r.offset - 138]) for r in records] == [
         ("ildg-format", 0x80),
         ("ildg-binary-data", 0),
+        ("ildg-data-lfn", 0),
         ("scidac-checksum", 0x40),
     ]
     assert foreign.ildg_records(LINKS, bits)["ildg-binary-data"] in content

@@ -17,6 +17,7 @@ from tests.storage.fields.foreign import (
     ildg,
     ildg_records,
     lime,
+    milc,
     nersc,
     openqcd,
     random_links,
@@ -109,6 +110,10 @@ REFUSED = {
     "'xlf-info' has .* of 18446744073709551615 bytes": changed(ildg(LINKS), 8, b"\xff" * 8),
     "limit of 1048576 bytes": ildg(LINKS, comment=" " * 2**20),
     "limit of 10000": lime(RECORDS) + 10_000 * lime([("empty", "")]),
+    "no LIME header at": ildg(LINKS) + bytes(100_000) + b"more",
+    "its checksum: it records": swapped_sites(milc(LINKS)),
+    "order of its nodes": milc(LINKS, site_order=1),
+    "holds SU.3. links in none": lime([("ildg-binary-data", b"\1" * 576 * 256)]),
     "not a gauge field": b"model: qcd\n" * 10,
 }
 
