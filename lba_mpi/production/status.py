@@ -10,6 +10,7 @@ from lba_mpi.errors import InputError
 from lba_mpi.production.progress import duration
 from lba_mpi.production.stopping import STOP_FILE
 from lba_mpi.storage import RunState, find_runs, read_scan, read_state
+from lba_mpi.storage.claims import start_watching
 
 
 def read_status(folder: Path) -> dict[str, Any]:
@@ -21,7 +22,9 @@ def read_status(folder: Path) -> dict[str, Any]:
             for replica, run in enumerate(point.runs)
         ]
     else:
-        states = [read_state(run) for run in find_runs(folder, required=False) or [folder]]
+        folders = find_runs(folder, required=False) or [folder]
+        start_watching(folders)
+        states = [read_state(run) for run in folders]
         if states[0].state == "pending" and not (folder / "slurm").is_dir():
             raise InputError(f"{folder} {'holds no run' if folder.exists() else 'does not exist'}")
         runs = [_describe(run, str(run.folder), {}) for run in states]

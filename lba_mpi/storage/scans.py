@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypedDict
 
 from lba_mpi.errors import InputError
+from lba_mpi.storage.claims import start_watching
 from lba_mpi.storage.files import read_json, write_json
 from lba_mpi.storage.manifest import holds_run
 from lba_mpi.storage.states import RunState, read_state
@@ -67,6 +68,7 @@ def read_scan(folder: str | os.PathLike[str]) -> StoredScan | None:
     index = read_index(folder)
     if index is None:
         return None
+    start_watching(folder.glob("points/*/replica-*"))
     points = []
     for point in index["points"]:
         folders = (run_folder(folder, point["name"], k) for k in range(point["replicas"]))

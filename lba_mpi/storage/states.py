@@ -1,12 +1,11 @@
 """How a run stands, from its small files alone. Nothing here writes or is collective."""
 
-import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 from lba_mpi.errors import InputError
-from lba_mpi.storage.claims import holders
+from lba_mpi.storage.claims import judge
 from lba_mpi.storage.files import read_json
 from lba_mpi.storage.manifest import newest_manifest
 
@@ -38,8 +37,8 @@ class RunState:
 def read_state(folder: Path, updates_wanted: int | None = None) -> RunState:
     """`updates_wanted` defaults to what the run's last start asked for."""
     # In this order, a run that ends meanwhile is seen as running or as ended, never as dead.
-    claims = holders(folder)
-    alive = [holder for holder in claims if holder.is_alive(time.time())]
+    claims = judge(folder)
+    alive = [holder for holder, is_alive in claims.items() if is_alive]
     try:
         manifest, failure = newest_manifest(folder), read_json(folder / FAILURE, "failure")
     except InputError as error:

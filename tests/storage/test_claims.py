@@ -5,16 +5,19 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
 
 from lba_mpi.errors import SimulationError
-from lba_mpi.storage import claims, read_run, read_state
+from lba_mpi.job import expand, make_job
+from lba_mpi.storage import claims, read_run, read_scan, read_state
 from lba_mpi.storage.blocks import Block
 from lba_mpi.storage.claims import Claim, ClaimedError, holders
 from lba_mpi.storage.manifest import Manifest
 from lba_mpi.storage.writer import RunWriter
+from tests.storage.fabricate import fabricate_scan
 
 MANIFEST = Manifest({"thermalization": 0, "updates": 9}, 0)
 HOLD = """
@@ -74,6 +77,53 @@ def test_a_remote_holder_that_falls_silent_is_replaced(tmp_path, monkeypatch):
     remote = remote_claim(tmp_path)
     Claim(tmp_path).release()
     assert not remote.exists()
+
+
+@contextmanager
+def beating(claim, skew):
+    """A live holder elsewhere, whose stamps come from a clock that is `skew` ahead of ours."""
+    ended = threading.Event()
+
+    def beat():
+        while not ended.wait(0.02):
+            os.utime(claim, (time.time() + skew,) * 2)
+
+    heart = threading.Thread(target=beat)
+    heart.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        heart.join()
+
+
+@pytest.mark.parametrize("skew", [-86400, -100, 100, 86400])
+def test_a_live_holder_is_alive_whatever_its_clock_says(tmp_path, skew):
+    with beating(remote_claim(tmp_path, age=-skew), skew):
+        assert read_state(tmp_path).state == "running"
+        with pytest.raises(ClaimedError, match="node7"):
+            Claim(tmp_path)
+
+
+@pytest.mark.parametrize("age", [-86400, 86400])
+def test_a_dead_holder_is_dead_whatever_its_clock_said(tmp_path, monkeypatch, age):
+    monkeypatch.setattr(claims, "HEARTBEAT_SECONDS", 0.05)
+    remote = remote_claim(tmp_path, age)
+    assert read_state(tmp_path).state == "pending"
+    Claim(tmp_path).release()
+    assert not remote.exists()
+
+
+def test_the_dead_holders_of_a_scan_are_watched_together(tmp_path, monkeypatch):
+    job = make_job({"lattice": {"L": 4, "T": 4}, "beta": 1, "algorithm": "quenched", "updates": 1})
+    for folder in fabricate_scan(tmp_path, job.resolved() | {"replicas": 20}, expand(job)).values():
+        folder.mkdir(parents=True, exist_ok=True)
+        remote_claim(folder, age=1000)
+    naps = []
+    monkeypatch.setattr(time, "sleep", naps.append)
+    monkeypatch.setattr(time, "monotonic", lambda: sum(naps))
+    assert [run.state for run in read_scan(tmp_path).points[0].runs] == ["pending"] * 20
+    assert sum(naps) == pytest.approx(claims.MISSED_BEATS * claims.HEARTBEAT_SECONDS)
 
 
 def test_a_requeued_job_knows_its_former_self_dead(tmp_path, monkeypatch):
