@@ -2,10 +2,11 @@
 
 import math
 import os
+import time
 import traceback
 from collections import Counter
 from collections.abc import Callable, Collection
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -27,7 +28,7 @@ from lba_mpi.production.status import format_counts
 from lba_mpi.production.stopping import Stopper, catching_signals
 from lba_mpi.production.tickets import Tickets
 from lba_mpi.storage import RunState
-from lba_mpi.storage.claims import ClaimedError
+from lba_mpi.storage.claims import ClaimedError, start_watching
 from lba_mpi.storage.ranks import on_each, on_first
 from lba_mpi.storage.writer import RunWriter
 
@@ -68,8 +69,8 @@ def run_scan(
             f"{len(queue)} of {len(states)} run(s) to do, "
             f"on {comm.size // ranks_per_run} group(s) of {ranks_per_run} rank(s)"
         )
-        for results in comm.allgather(_work(queue, ranks_per_run, comm, stopper, quiet)):
-            states.update((state.folder, state) for state in results)
+        worked = _work(folder, queue, ranks_per_run, comm, stopper, quiet)
+        states.update((state.folder, state) for state in worked)
     counts = Counter(run.state for run in states.values())
     progress.say(format_counts(counts) + ("; run it again to go on" if counts["stopped"] else ""))
     return list(states.values())
@@ -89,6 +90,7 @@ def _prepare(
     def select() -> tuple[dict[Path, RunState], list[PlannedRun]]:
         plan.extend(plan_scan(job, folder))
         runs = select_runs(plan, points, task)
+        start_watching(run.folder for run in runs)
         states = {run.folder: run.state() for run in runs}
         queue = [run for run in runs if points or states[run.folder].state != "done"]
         for run in queue:
@@ -120,37 +122,42 @@ def _prepare(
 
 
 def _work(
+    folder: Path,
     queue: list[PlannedRun],
     ranks_per_run: int,
     comm: MPI.Intracomm,
     stopper: Stopper,
     quiet: bool,
 ) -> list[RunState]:
-    """What became of the runs that this rank's group took; empty but on its first rank."""
-    group = MPI.Intracomm(comm.Split(comm.rank // ranks_per_run))
-    peers = MPI.Intracomm(comm.Split(group.rank))
-    tickets = Tickets(peers) if group.rank == 0 else None
+    """What became of the runs that the groups took. No group waits for another until all end."""
+    number, groups = comm.rank // ranks_per_run, comm.size // ranks_per_run
+    group = MPI.Intracomm(comm.Split(number))
+    tickets, leads = Tickets(folder, comm, number, groups, len(queue)), group.rank == 0
 
     def stop_reason(seconds_needed: float = -math.inf) -> str | None:
         reason = stopper.reason(seconds_needed)
-        return tickets.share(reason) if tickets else reason
+        return tickets.share(reason) if leads else reason
 
     results: list[RunState] = []
-    reason = None
-    while reason is None and (ticket := group.bcast(tickets and tickets.draw())) < len(queue):
-        run = queue[ticket]
-        speaks = group.rank == 0 and not quiet
-        progress = Progress(run.name, speaks, bar=peers.size == 1)
-        results.append(_attempt(run, group, stop_reason, progress))
-        stopped = results[-1].message if results[-1].state == "stopped" else None
-        reason = next(filter(None, group.allgather(stopped or stop_reason(0))), None)
-    if tickets:
-        tickets.share(reason)
-        tickets.close()
-    group.Barrier()
+    trouble = None
+    with closing(tickets):
+        try:
+            while (ticket := on_first(group, tickets.draw)) is not None:
+                progress = Progress(queue[ticket].name, leads and not quiet, bar=groups == 1)
+                results.append(_attempt(queue[ticket], group, stop_reason, progress))
+                stopped = results[-1].message if results[-1].state == "stopped" else None
+                reason = next(filter(None, group.allgather(stopped or stop_reason(0))), None)
+                if leads:
+                    tickets.share(reason)
+        except SimulationError as error:
+            trouble = f"cannot share out the runs: {error}"
+        arrival = comm.Ibarrier()
+        while not arrival.Test():  # without spinning on a core that others may need
+            time.sleep(0.002)
     group.Free()
-    peers.Free()
-    return results if tickets else []
+    for message in filter(None, comm.allgather(trouble)):
+        raise SimulationError(message)
+    return [state for taken in comm.allgather(results if leads else []) for state in taken]
 
 
 def _attempt(

@@ -85,6 +85,14 @@ class Stopper:
         return next(late, None)
 
 
+def slurm_environment() -> dict[str, str]:
+    """Ours, without the variables that would hide jobs from Slurm's commands, or misdirect them."""
+    unwanted = ("SQUEUE_", "SLURM_CLUSTERS", "SBATCH_CLUSTERS", "SBATCH_ARRAY_INX")
+    environment = {k: v for k, v in os.environ.items() if not k.startswith(unwanted)}
+    environment.pop("SBATCH_WAIT", None)
+    return environment
+
+
 def slurm_seconds_left() -> float | None:
     """None outside Slurm, and without a limit."""
     job, end = os.environ.get("SLURM_JOB_ID", ""), os.environ.get("SLURM_JOB_END_TIME", "")
@@ -95,7 +103,9 @@ def slurm_seconds_left() -> float | None:
     # One task of an array has the number of the whole array, and would be told of all tasks.
     command = ["squeue", "--noheader", f"--jobs={job}", "--format=%A %L"]
     with suppress(OSError, subprocess.SubprocessError):
-        answer = subprocess.run(command, capture_output=True, text=True, timeout=20, check=True)
+        answer = subprocess.run(
+            command, capture_output=True, text=True, timeout=20, check=True, env=slurm_environment()
+        )
         left = re.search(rf"^{job} (?:(\d+)-)?(?:(\d+):)?(\d+):(\d+)$", answer.stdout, re.MULTILINE)
         if left is None:
             return None

@@ -1,75 +1,87 @@
-"""How the groups of a scan share out its runs with no rank as a manager.
+"""How the groups of a scan share out its runs, and spread a stop, with no rank as a manager.
 
-The first rank of each group draws the next number from a counter by a one-sided atomic addition.
-The counter lives on rank 0, which computes like all others.
+Both go through files, because a message, or one-sided access, is served only when its target next
+calls MPI, which may be a whole update later. To draw ticket k is to create the file k, which only
+one process can do, on NFS and Lustre too.
 """
 
+import bisect
 import time
+from contextlib import suppress
+from pathlib import Path
 
-import numpy as np
-from mpi4py import MPI
+from lba_mpi.production import stopping
+from lba_mpi.storage.claims import Claim, clear_dead
+from lba_mpi.storage.ranks import Ranks, on_first
 
-CLOSED = 1 << 40
-"""Added to the counter by a group that stops, so that it hands out no more runs."""
+FOLDER = ".tickets"
+NOTICE = "stop"
 
 
 class Tickets:
-    """The constructor and `close` are collective over `leaders`, the first rank of each group."""
+    """For group number `group` of `groups`, among `ranks`. Only the constructor is collective."""
 
-    def __init__(self, leaders: MPI.Intracomm) -> None:
-        self.leaders = leaders
+    def __init__(self, out: Path, ranks: Ranks, group: int, groups: int, runs: int) -> None:
+        self.runs = runs
         self.reason: str | None = None
-        self._drawn = 0
-        self._announced = self._heard = False
-        self._notices: list[MPI.Request] = []
-        self._counter = None
-        if leaders.size > 1:
-            self._counter = MPI.Win.Allocate(8, 8, comm=leaders)
-            first_free = np.array([leaders.size], np.int64)
-            self._counter.Lock(leaders.rank)
-            self._counter.Put(first_free, leaders.rank)
-            self._counter.Unlock(leaders.rank)
-            leaders.Barrier()
+        self._own: int | None = group
+        self._next = groups
+        self._next_poll = 0.0
+        self._claim: Claim | None = None
+        self._desk = on_first(ranks, lambda: self._open(out)) if groups > 1 and runs else None
 
-    def draw(self) -> int:
-        """A number that no group has had. Each group's first is its own."""
-        self._drawn += 1
-        if self._counter is None or self._drawn == 1:
-            return self.leaders.rank + self._drawn - 1
-        return self._add(1)
+    def _open(self, out: Path) -> Path:
+        (out / FOLDER).mkdir(exist_ok=True)
+        clear_dead(out / FOLDER)
+        self._claim = Claim(out / FOLDER, shared=True)
+        # NFS may remember for a minute that a file is missing, but rereads one that is there.
+        (self._claim.path / NOTICE).touch()
+        return self._claim.path
+
+    def draw(self) -> int | None:
+        """The number of a run that no group has had; None when there is none, or after a stop.
+
+        Each group's first is its own.
+        """
+        ticket, self._own = self._own, None
+        if ticket is None:
+            self._next_poll = 0.0
+            if self.share(None):
+                return None
+            ticket = self._take_next()
+            self._next = ticket + 1
+        return ticket if ticket < self.runs else None
+
+    def _take_next(self) -> int:
+        if (desk := self._desk) is None:
+            return self._next
+        left = range(self._next, self.runs)
+        # Tickets go in order, so a few looks skip those that are gone.
+        gone = bisect.bisect(left, False, key=lambda ticket: not (desk / str(ticket)).exists())
+        for ticket in left[gone:]:
+            with suppress(FileExistsError):
+                (desk / str(ticket)).touch(exist_ok=False)
+                return ticket
+        return self.runs
 
     def share(self, reason: str | None) -> str | None:
-        """Tell the other groups our reason to stop, or learn theirs.
-
-        Call it often: some MPI libraries serve the counter only while rank 0 is inside MPI.
-        """
-        if not self._heard and self.leaders.iprobe():
-            self.reason, self._heard = self.leaders.recv(), True
-        if reason and not self.reason:
+        """Tell the other groups our reason to stop, or learn theirs."""
+        if self.reason or self._desk is None:
+            self.reason = self.reason or reason
+        elif reason:
             self.reason = reason
-            self._announced = self._counter is not None and self._add(CLOSED) < CLOSED
-            if self._announced:
-                others = (rank for rank in range(self.leaders.size) if rank != self.leaders.rank)
-                self._notices = [self.leaders.isend(reason, rank) for rank in others]
+            with suppress(OSError), (self._desk / NOTICE).open("ab") as notice:
+                notice.write(reason.encode(errors="replace") + b"\0")
+        elif time.monotonic() >= self._next_poll:
+            self._next_poll = time.monotonic() + stopping.FILE_POLL_SECONDS
+            with suppress(OSError):
+                text, whole, _ = (self._desk / NOTICE).read_bytes().partition(b"\0")
+                self.reason = text.decode(errors="replace") if whole and text else None
         return self.reason
 
     def close(self) -> None:
-        """Wait for the other groups, without spinning on a core that they may need."""
-        arrival = self.leaders.Ibarrier()
-        while not arrival.Test():
-            time.sleep(0.002)
-        announced = any(self.leaders.allgather(self._announced))
-        if self._announced:
-            MPI.Request.waitall(self._notices)
-        elif announced and not self._heard:
-            self.leaders.recv()
-        if self._counter is not None:
-            self._counter.Free()
-
-    def _add(self, amount: int) -> int:
-        assert self._counter is not None
-        term, before = np.array([amount], np.int64), np.zeros(1, np.int64)
-        self._counter.Lock(0, MPI.LOCK_SHARED)
-        self._counter.Fetch_and_op(term, before, 0)
-        self._counter.Unlock(0)
-        return int(before[0])
+        """Once no group will draw again."""
+        if self._claim:
+            self._claim.release()
+            with suppress(OSError):  # those of other machines needed this second look
+                clear_dead(self._claim.path.parent)
