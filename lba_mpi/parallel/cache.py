@@ -9,6 +9,7 @@ cannot be read or written only costs a compilation.
 import hashlib
 import os
 import pickle
+import re
 import sys
 import uuid
 from collections.abc import Callable, Iterable, Iterator
@@ -25,11 +26,28 @@ from numba.core.serialize import dumps
 
 from lba_mpi.parallel.simd.vectors import BITS
 
+IMPORT = re.compile(rb"^ *(?:from|import) (lba_mpi[\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
+
 
 @cache
-def _sources(floor: str) -> str:
-    files = sorted((Path(__file__).parent.parent / floor).rglob("*.py"))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+def _source(module: str) -> tuple[bytes, list[str]]:
+    """A module's digest, and the names that it imports from this package."""
+    path = Path(__file__).parents[2].joinpath(*module.split("."))
+    files = filter(Path.is_file, (path.with_suffix(".py"), path / "__init__.py"))
+    text, imported = b"".join(map(Path.read_bytes, files)), []
+    for source, names in IMPORT.findall(text):
+        imported += [source, *(source + b"." + name for name in re.findall(rb"\w+", names))]
+    return hashlib.sha256(text).digest(), [name.decode() for name in imported]
+
+
+@cache
+def _sources(module: str) -> str:
+    """The digest of a module and of all that it imports, however indirectly."""
+    seen, waiting = set(), {module}
+    while waiting:
+        seen |= waiting
+        waiting = {name for one in waiting for name in _source(one)[1]} - seen
+    return _digest(*(_source(name)[0] for name in sorted(seen)))
 
 
 def _modules(types: Iterable[Any]) -> Iterator[str]:
@@ -49,7 +67,7 @@ def folder() -> Path:
     """Where this version of the kernels is kept for this CPU: under $LBA_MPI_CACHE, or ~/.cache."""
     cpu = llvmlite.binding.get_host_cpu_name(), llvmlite.binding.get_host_cpu_features().flatten()
     settings = numba.config.BOUNDSCHECK, numba.config.CPU_NAME, numba.config.CPU_FEATURES
-    versions = numba.__version__, sys.version, _sources("parallel"), _sources("numerics")
+    versions = numba.__version__, sys.version, _sources("lba_mpi.parallel.jit")
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     root = os.environ.get("LBA_MPI_CACHE") or Path(user_cache, "lba_mpi")
     return Path(root, _digest(cpu, BITS, settings, versions))
@@ -64,11 +82,12 @@ class KernelCache(NullCache):
     """What a numba dispatcher asks before and after it compiles `function`."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self.name = f"{function.__module__}.{function.__qualname__}"
+        self.module = function.__module__
+        self.name = f"{self.module}.{function.__qualname__}"
 
     def file(self, signature: Any) -> Path:
-        floors = sorted({module.split(".")[1] for module in (self.name, *_modules(signature))})
-        return folder() / f"{self.name}-{_digest(str(signature), *map(_sources, floors))}"
+        modules = sorted({self.module, *_modules(signature)})
+        return folder() / f"{self.name}-{_digest(str(signature), *map(_sources, modules))}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

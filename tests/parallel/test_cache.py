@@ -35,3 +35,21 @@ def test_a_damaged_file_is_replaced(folder):
 def test_a_cache_that_cannot_be_written_costs_only_time(folder):
     folder.write_text("a file where the folder should be")
     assert [compilations(), compilations()] == [1, 1]
+
+
+def test_an_edit_outdates_the_kernels_that_import_it_and_no_others(monkeypatch):
+    modules = "lba_mpi.schwinger.schur", "lba_mpi.qcd.dirac"
+    before, source = [*map(cache._sources, modules)], cache._source
+
+    def outdated_by(edited):
+        monkeypatch.setattr(
+            cache, "_source", lambda m: (b"", source(m)[1]) if m == edited else source(m)
+        )
+        return [
+            cache._sources.__wrapped__(m) != old for m, old in zip(modules, before, strict=True)
+        ]
+
+    assert outdated_by("lba_mpi.schwinger.tiling") == [True, False]
+    assert outdated_by("lba_mpi.parallel.mailboxes") == [True, True]
+    assert outdated_by("lba_mpi.parallel.simd.arithmetic") == [True, True]
+    assert outdated_by("lba_mpi.schwinger.polyakov") == [False, False]
