@@ -45,10 +45,3 @@ class ProcessGrid:
         """The global number of each local line, in the padded shape, with −1 for ghosts."""
         own = np.ix_(*(self.coordinates(axis)[1:-1] for axis in range(len(self.local))))
         return np.pad(np.ravel_multi_index(own, self.extents), 1, constant_values=-1)
-
-    def lines_by_rank(self) -> NDArray[np.int64]:
-        """The global numbers of the lines that each rank owns, [rank, line]."""
-        axes = len(self.ranks)
-        cut = np.arange(math.prod(self.extents)).reshape(np.ravel([self.ranks, self.local], "F"))
-        blocks = cut.transpose(*range(0, 2 * axes, 2), *range(1, 2 * axes, 2))
-        return np.ascontiguousarray(blocks.reshape(self.comm.size, -1))

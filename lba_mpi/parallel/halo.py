@@ -2,7 +2,7 @@
 
 A field is a contiguous array whose leading axes are those of the process grid, each with one ghost
 layer at either end. The axes are filled in turn, ghosts of the other axes included, which brings
-the corners along. Those with a single rank come first, and wrap round by copying. Along the others,
+the corners along. Those with a single rank come last, and wrap round by copying. Along the others,
 a face goes through a mailbox if it fits and the neighbour is on this node, and else as a message.
 """
 
@@ -22,12 +22,13 @@ from lba_mpi.parallel.mpi import Mpi, call, handle
 from lba_mpi.parallel.simd.native import address_of, copy_bytes
 
 BELOW, ABOVE = 0, 1
-TAG = 101  # plus the side to which a message goes
+TAG = 101  # plus twice the topic, and the side to which a message goes
 
 AXIS = np.dtype(
     [
         ("topic", np.int64),
         ("split", np.int64),
+        ("bytes", np.int64),  # of the whole field
         # A face is so many blocks of `layer` bytes, `stride` apart; to MPI, `count` of `kind`.
         *((name, np.int64) for name in ("blocks", "layer", "stride", "count", "kind")),
         # By side: the offsets of the face and of the ghosts, the neighbour, and its mailboxes.
@@ -45,43 +46,13 @@ class Halo(NamedTuple):
 
     @kernel
     def fill(self, field: NDArray[Any]) -> None:
+        if field.nbytes != self.axes[0].bytes:
+            raise ValueError("the field does not have the shape that this halo was made for")
         for axis in self.axes:
             if axis.split:
-                _send(self.mpi[0], axis, _address(self, field))
-                _receive(self.mpi[0], axis, address_of(field))
+                _exchange(self.mpi[0], axis, address_of(field))
             else:
-                _wrap(axis, _address(self, field))
-
-    @kernel
-    def start(self, field: NDArray[Any]) -> None:
-        """The first half of `fill`.
-
-        Until `finish`, the field may be read but not written, and no other exchange may start.
-        Ghosts along the axes that have a single rank are ready at once, but for their corners.
-        """
-        for axis in self.axes:
-            if axis.split:
-                _send(self.mpi[0], axis, _address(self, field))
-                return
-            _wrap(axis, _address(self, field))
-
-    @kernel
-    def finish(self, field: NDArray[Any]) -> None:
-        """The second half of `fill`."""
-        sent = True
-        for axis in self.axes:
-            if axis.split:
-                if not sent:
-                    _send(self.mpi[0], axis, _address(self, field))
-                _receive(self.mpi[0], axis, _address(self, field))
-                sent = False
-
-
-@inline
-def _address(halo: Halo, field: NDArray[Any]) -> int:
-    if field.nbytes != halo.axes[0].blocks * halo.axes[0].stride:
-        raise ValueError("the field does not have the shape that this halo was made for")
-    return address_of(field)
+                _wrap(axis, address_of(field))
 
 
 @inline
@@ -97,31 +68,52 @@ def _wrap(axis: Any, field: int) -> None:
 
 
 @kernel
-def _send(mpi: Any, axis: Any, field: int) -> None:
-    mpi.exchanges += 1
-    mpi.face_bytes += axis.blocks * axis.layer
-    for side in range(2):
-        face, ghost = field + axis.face[side], field + axis.ghost[side]
-        if axis.mate[side] != ELSEWHERE:
-            _copy_face(axis, mailboxes.outbox(mpi, axis.topic, side), axis.layer, face, axis.stride)
-            mailboxes.post(mpi, axis.topic, side)
-        else:
-            count, kind, rank = axis.count, axis.kind, axis.rank[side]
-            request = address_of(mpi.requests) + 16 * side
-            call(mpi.Irecv, (ghost, count, kind, rank, TAG + 1 - side, mpi.comm, request))
-            call(mpi.Isend, (face, count, kind, rank, TAG + side, mpi.comm, request + 8))
-
-
-@kernel
-def _receive(mpi: Any, axis: Any, field: int) -> None:
+def _exchange(mpi: Any, axis: Any, field: int) -> None:
     for side in range(2):
         if axis.mate[side] != ELSEWHERE:
-            letter = mailboxes.collect(mpi, axis.mate[side], axis.topic, 1 - side)
+            letter = mailboxes.outbox(mpi, axis.topic, side)
+            _copy_face(axis, letter, axis.layer, field + axis.face[side], axis.stride)
+        send(mpi, axis, side, field)
+    for side in range(2):
+        letter = receive(mpi, axis, side, field)
+        if axis.mate[side] != ELSEWHERE:
             _copy_face(axis, field + axis.ghost[side], axis.stride, letter, axis.layer)
-        else:
-            request = address_of(mpi.requests) + 16 * side
-            call(mpi.Wait, (request, address_of(mpi.status)))
-            call(mpi.Wait, (request + 8, address_of(mpi.status)))
+    end_exchange(mpi, axis)
+
+
+@inline
+def _requests(mpi: Any, axis: Any, side: int) -> int:
+    return address_of(mpi.requests) + 16 * (2 * axis.topic + side)
+
+
+@inline
+def send(mpi: Any, axis: Any, side: int, field: int) -> None:
+    """Send off a face, which for a mate is in the outbox, and expect that neighbour's."""
+    mpi.face_bytes += axis.blocks * axis.layer
+    if axis.mate[side] != ELSEWHERE:
+        mailboxes.post(mpi, axis.topic, side)
+    else:
+        face, ghost = field + axis.face[side], field + axis.ghost[side]
+        count, kind, rank, tag = axis.count, axis.kind, axis.rank[side], TAG + 2 * axis.topic
+        request = _requests(mpi, axis, side)
+        call(mpi.Irecv, (ghost, count, kind, rank, tag + 1 - side, mpi.comm, request))
+        call(mpi.Isend, (face, count, kind, rank, tag + side, mpi.comm, request + 8))
+
+
+@inline
+def receive(mpi: Any, axis: Any, side: int, field: int) -> int:
+    """Wait for a neighbour's face. Its address is that of a mate's letter, or of the ghosts."""
+    if axis.mate[side] != ELSEWHERE:
+        return mailboxes.collect(mpi, axis.mate[side], axis.topic, 1 - side)
+    call(mpi.Wait, (_requests(mpi, axis, side), address_of(mpi.status)))
+    call(mpi.Wait, (_requests(mpi, axis, side) + 8, address_of(mpi.status)))
+    return field + axis.ghost[side]
+
+
+@inline
+def end_exchange(mpi: Any, axis: Any) -> None:
+    """Once the faces of both sides are received and read."""
+    mpi.exchanges += 1
     if axis.blocks * axis.layer <= CAPACITY:
         mailboxes.end_round(mpi, axis.topic)
     for side in range(2):
@@ -134,29 +126,40 @@ def _strided(blocks: int, layer: int, stride: int) -> MPI.Datatype:
     return MPI.BYTE.Create_vector(blocks, layer, stride).Commit()
 
 
-def halo_for(grid: ProcessGrid, field: NDArray[Any], wrap: bool = True) -> Halo:
-    """Without `wrap`, ghosts along the axes that have a single rank are neither set nor needed."""
+def halo_for(grid: ProcessGrid, field: NDArray[Any]) -> Halo:
     if field.shape[: len(grid.local)] != grid.padded or not field.flags.c_contiguous:
         raise ValueError(f"a field must be contiguous and begin with the axes {grid.padded}")
-    numbers = sorted(range(len(grid.ranks)), key=lambda number: grid.ranks[number] > 1)
-    axes = [_axis(grid, field, n, wrap) for n in numbers if wrap or grid.ranks[n] > 1]
-    return Halo(np.array(axes, AXIS), grid.mpi)
+    numbers = sorted(range(len(grid.ranks)), key=lambda number: grid.ranks[number] == 1)
+    return Halo(np.array([_axis(grid, field.nbytes, number) for number in numbers], AXIS), grid.mpi)
 
 
-def _axis(grid: ProcessGrid, field: NDArray[Any], number: int, wrap: bool) -> tuple[Any, ...]:
+def _axis(grid: ProcessGrid, size: int, number: int) -> tuple[Any, ...]:
     blocks = math.prod(grid.padded[:number])
-    stride = field.nbytes // blocks
-    step = stride // grid.padded[number]
-    idle_ghosts = not wrap and grid.ranks[number + 1 : number + 2] == (1,)
-    margin = step // grid.padded[number + 1] if idle_ghosts else 0
-    layer, neighbours = step - 2 * margin, grid.neighbours(number)
-    count, kind = (layer, MPI.BYTE) if blocks == 1 else (1, _strided(blocks, layer, stride))
-    return (
-        1 + number,
-        grid.ranks[number] > 1,
-        *(blocks, layer, stride, count, handle(kind)),
-        (margin + step, margin + stride - 2 * step),
-        (margin, margin + stride - step),
-        neighbours,
-        [grid.mates[rank] if blocks * layer <= CAPACITY else ELSEWHERE for rank in neighbours],
-    )
+    stride = size // blocks
+    layer = step = stride // grid.padded[number]
+    start = 0
+    # Ghosts that are filled later need not travel, where leaving them out keeps the face's form.
+    if grid.ranks[number] > 1 and number + 1 < len(grid.ranks):
+        start = step // grid.padded[number + 1]
+        layer -= 2 * start
+    if grid.ranks[number] > 1 and grid.ranks[0] == 1:
+        ghosts = blocks // grid.padded[0]
+        start, blocks = start + ghosts * stride, blocks - 2 * ghosts
+    faces, ghost_layers = (start + step, start + stride - 2 * step), (start, start + stride - step)
+    return describe_axis(grid, number, size, (blocks, layer, stride), faces, ghost_layers)
+
+
+def describe_axis(
+    grid: ProcessGrid,
+    number: int,
+    size: int,
+    form: tuple[int, int, int],
+    faces: tuple[int, int],
+    ghosts: tuple[int, int],
+) -> tuple[Any, ...]:
+    """An `AXIS` for a field of `size` bytes, with faces of this `form`: blocks, layer, stride."""
+    (blocks, layer, _), neighbours = form, grid.neighbours(number)
+    count, kind = (layer, MPI.BYTE) if blocks == 1 else (1, _strided(*form))
+    mates = [grid.mates[rank] if blocks * layer <= CAPACITY else ELSEWHERE for rank in neighbours]
+    split = grid.ranks[number] > 1
+    return 1 + number, split, size, *form, count, handle(kind), faces, ghosts, neighbours, mates

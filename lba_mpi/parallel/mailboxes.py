@@ -21,10 +21,9 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from lba_mpi.parallel.jit import inline, kernel
-from lba_mpi.parallel.mpi import TOPICS, Mpi, bind, call
+from lba_mpi.parallel.mpi import TOPICS, Mpi, bind, make_progress
 from lba_mpi.parallel.simd.memory import CACHE_LINE
 from lba_mpi.parallel.simd.native import (
-    address_of,
     call_c,
     load_acquire,
     pause,
@@ -39,7 +38,6 @@ BOX = CACHE_LINE + CAPACITY
 BOXES_PER_TOPIC = 4  # two sides, in odd and in even rounds
 ELSEWHERE = -1
 SPINS = 100  # a few microseconds
-UNUSED_TAG = 100
 
 
 def connect(comm: MPI.Intracomm, topics: int) -> tuple[Mpi, NDArray[np.int64]]:
@@ -138,11 +136,11 @@ def reclaim(mpi: Any, topic: int, side: int, size: int) -> None:
 @kernel
 def _wait(mpi: Any, box: int, number: int) -> None:
     """After a short spin, let others have the core, and let MPI serve what they want from us."""
-    status, spins = address_of(mpi.status), 0
+    spins = 0
     while load_acquire(box) != number:
         spins += 1
         if spins < SPINS:
             pause()
         else:
-            call(mpi.Iprobe, (mpi.rank, UNUSED_TAG, mpi.comm, address_of(mpi.found), status))
+            make_progress(mpi)
             call_c(mpi.sched_yield, ())

@@ -9,14 +9,14 @@ gives the order of the planes.
 from typing import NamedTuple
 
 from lba_mpi.numerics.space import Field, Space
-from lba_mpi.parallel.halo import Halo
 from lba_mpi.parallel.jit import inline, kernel
 from lba_mpi.parallel.simd import fma, load, store, vectors_in, zero
 from lba_mpi.qcd.clover import plus_block_times
+from lba_mpi.qcd.ghosts import Ghosts
 from lba_mpi.qcd.hopping import Hopping, Wanted, hop_plane, pass_along
 from lba_mpi.qcd.lattice import EVEN
 from lba_mpi.qcd.su3 import load_triple, scaled, store_triple
-from lba_mpi.qcd.wavefront import FINISH, START, Tasks
+from lba_mpi.qcd.wavefront import FINISH, KEEP_MOVING, START, Tasks
 
 
 @inline
@@ -64,9 +64,11 @@ def _perform(
     for task in range(len(tasks)):
         what, parity, row = tasks[task, 0], tasks[task, 1], tasks[task, 2]
         if what == START:
-            q.halo.start(sources[1 - parity])
+            q.ghosts.start(sources[1 - parity])
         elif what == FINISH:
-            q.halo.finish(sources[1 - parity])
+            q.ghosts.finish(sources[1 - parity])
+        elif what == KEEP_MOVING:
+            q.ghosts.keep_moving()
         else:
             following = min(task + 1, len(tasks) - 1)
             next_parity, next_row = tasks[following, 1], tasks[following, 2]
@@ -90,12 +92,12 @@ class Clover(NamedTuple):
     c0: float
     there: Tasks
     there_and_back: Tasks
-    halo: Halo
+    ghosts: Ghosts
     work: Field  # two spinors
     plane: Field  # one row
 
     def complete(self, even: Field, odd: Field) -> None:
-        """even = A_ee⁻¹ H odd, so that Mψ = 0 on the even sites. Fills the ghosts of both."""
+        """even = A_ee⁻¹ H odd, so that Mψ = 0 on the even sites. Fills the `Ghosts` of both."""
         _perform(self, self.there, even, odd, 0.0, odd, 0.0, odd, 0.0, odd)
 
     @kernel

@@ -41,9 +41,8 @@ class Lattice:
     def zeros(self, numbers: int) -> Field:
         return self.tiling.zeros(len(self.lines), numbers)
 
-    def halo(self, field: Field, wrap: bool = True) -> Halo:
-        """A field that is read only by way of `neighbours` need not `wrap`."""
-        return halo_for(self.grid, field.reshape(*self.grid.padded, -1), wrap)
+    def halo(self, field: Field) -> Halo:
+        return halo_for(self.grid, field.reshape(*self.grid.padded, -1))
 
     def field(self, values: Complex, half: bool = False) -> Field:
         """The field with these values on this rank's planes, and zero ghosts."""

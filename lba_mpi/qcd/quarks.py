@@ -18,6 +18,7 @@ from lba_mpi.qcd.clover import BLOCK, LEAVES, make_blocks
 from lba_mpi.qcd.dirac import Clover
 from lba_mpi.qcd.gamma import I_SIGMA
 from lba_mpi.qcd.gauge import Gauge
+from lba_mpi.qcd.ghosts import ghosts_for
 from lba_mpi.qcd.hopping import BEHIND, Hopping
 from lba_mpi.qcd.lattice import Lattice
 from lba_mpi.qcd.paths import PathSum
@@ -186,7 +187,7 @@ class Quarks:
             c0=self.c0,
             there=wavefront(lattice, self.rows.tolist(), back=False),
             there_and_back=wavefront(lattice, self.rows.tolist(), back=True),
-            halo=lattice.halo(space.zeros(), wrap=False),
+            ghosts=ghosts_for(lattice.grid, halves(6)),
             work=halves(12, 2, rows),
             plane=halves(12),
         )

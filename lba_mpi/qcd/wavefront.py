@@ -5,16 +5,22 @@ even sites around them are, while the cache still holds the links, which both ho
 needs no ghosts is done while they travel. The order has no effect on the result.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
 from lba_mpi.qcd.lattice import EVEN, ODD, Lattice
 
-PLANE, START, FINISH = range(3)
-"""What a task does with one parity: compute a plane of it, or start or finish its exchange."""
+PLANE, START, KEEP_MOVING, FINISH = range(4)
+"""What a task does with one parity: compute a plane of it, or see to its exchange."""
+
+PLANES_BETWEEN_CALLS = 8
+
+Task = tuple[int, int, int]
+"""What to do, the parity and the row."""
 
 Tasks = NDArray[np.int64]
-"""One row for each: what to do, the parity and the row."""
 
 
 def wavefront(lattice: Lattice, rows: list[int], back: bool) -> Tasks:
@@ -45,4 +51,16 @@ def wavefront(lattice: Lattice, rows: list[int], back: bool) -> Tasks:
     tasks.append((FINISH, EVEN, 0))
     unknown.clear()
     hop_back(waiting)
-    return np.array(tasks)
+    return np.array(list(_keeping_faces_moving(tasks)) if lattice.grid.comm.size > 1 else tasks)
+
+
+def _keeping_faces_moving(tasks: list[Task]) -> Iterator[Task]:
+    travelling = None  # for how many planes
+    for task in tasks:
+        if task[0] != PLANE:
+            travelling = 0 if task[0] == START else None
+        elif travelling is not None:
+            travelling += 1
+            if travelling % PLANES_BETWEEN_CALLS == 0:
+                yield KEEP_MOVING, *task[1:]  # with the plane, which is fetched ahead meanwhile
+        yield task

@@ -23,8 +23,8 @@ def test_the_fit_reproduces_one_rank_and_finds_what_does_not_shrink():
 def test_an_update_on_a_grid_of_4_by_2_worked_by_hand():
     model, lattice = Model(1e-3, 1e-6, 1e-5, TRAFFIC), Lattice4D(L=8, T=16)
     computing = 1e-3 + 256 * 1e-6 + 1024 * 1e-5
-    faces = 2 * (10 * 1e-6 + 2 * 6 * 64 * 500 / 2e9)  # two axes; six planes, with the corners
-    sums = 4 * (3 * 3e-6 + 16 * 128 / 2e9)
+    faces = 2 * (10 * 1e-6 + 2 * 4 * 64 * 500 / 2e9)  # two axes, two sides, four planes
+    sums = 4 * 3 * 3e-6
     assert model.seconds(lattice, (4, 2), NETWORK) == pytest.approx(computing + faces + sums)
 
 

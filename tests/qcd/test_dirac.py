@@ -7,6 +7,7 @@ from lba_mpi.numerics.lanczos import spectrum_ends
 from lba_mpi.numerics.orderings import ORDERINGS
 from lba_mpi.numerics.polynomial import Polynomial
 from lba_mpi.numerics.space import square
+from lba_mpi.parallel import mailboxes
 from lba_mpi.parallel.random import Generator
 from lba_mpi.qcd.single import rounding_errors
 from tests.dense import random_complex
@@ -93,6 +94,22 @@ def test_work_done_while_ghosts_travel_gives_the_same_bits(boundary):
     v = random_complex(12 * theory.sites(links, 1).sum())
     expected = applied(Model(theory, links), v)
     assert_array_equal(applied(Model(theory, links, WORLD, grid=[ranks, 1]), v), expected)
+
+
+@pytest.mark.mpi(min_size=2)
+@pytest.mark.parametrize("by_messages", [[], [0], range(WORLD.size)], ids=["none", "one", "all"])
+def test_half_spinors_travel_and_give_the_same_bits(monkeypatch, by_messages):
+    monkeypatch.setenv(mailboxes.SWITCH, "0" if WORLD.rank in by_messages else "1")
+    theory, links = Theory("antiperiodic"), random_links(8, 12)
+    v = random_complex(12 * theory.sites(links, 1).sum())
+    expected = applied(Model(theory, links), v)
+    for along_t in (n for n in (1, 2, 4) if n <= WORLD.size):
+        model = Model(theory, links, WORLD, grid=[along_t, WORLD.size // along_t])
+        grid, before = model.grid, model.grid.mpi["face_bytes"].copy()
+        assert_array_equal(applied(model, v), expected)
+        planes = sum(2 * grid.local[1 - mu] for mu in range(2) if grid.ranks[mu] > 1)
+        sites = 2 * planes * 8 * 8 // 2  # two hops, each from one parity
+        assert grid.mpi["face_bytes"] - before == sites * 6 * 16
 
 
 def test_plane_waves():

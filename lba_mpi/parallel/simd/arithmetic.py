@@ -217,6 +217,20 @@ def lane_sum(_: Any, x: Any) -> Any:
     return x.element(x), emit
 
 
+@intrinsic
+def lane_max(_: Any, x: Any) -> Any:
+    """The greatest of the lanes, as a scalar. None may be a NaN."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        part = values[0]
+        for bit in range(x.lanes.bit_length() - 1):
+            other = shuffle(builder, part, [lane ^ 1 << bit for lane in range(x.lanes)])
+            part = builder.select(builder.fcmp_ordered(">", part, other), part, other)
+        return builder.extract_element(part, ir.IntType(32)(0))
+
+    return x.element(x), emit
+
+
 def _permutation(order: NDArray[np.intp]) -> Callable[..., Any]:
     def formula(builder: Any, x: Parts, *_: Parts) -> Parts:
         return Parts(*(part and shuffle(builder, part, order.ravel().tolist()) for part in x))

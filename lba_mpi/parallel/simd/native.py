@@ -36,6 +36,18 @@ def address_of(_: Any, array: Any) -> Any:
 
 
 @intrinsic
+def array_at(_: Any, address: Any, like: Any) -> Any:
+    """The memory at an address, as an array of the type and shape of `like`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(like)(context, builder, values[1])
+        array.data = builder.inttoptr(values[0], array.data.type)
+        return array._getvalue()
+
+    return like(types.intp, like), emit
+
+
+@intrinsic
 def copy_bytes(_: Any, target: Any, source: Any, count: Any) -> Any:
     """memcpy between two addresses."""
 

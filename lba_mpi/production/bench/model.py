@@ -4,7 +4,7 @@
          + exchanges · latency + bytes / bandwidth + sums · time of a sum
 
 It holds the numbers of iterations as they were measured, and knows nothing of caches, of overlap,
-or of ranks that wait for a slower one.
+of the corners of the links' faces, or of ranks that wait for a slower one.
 """
 
 import math
@@ -21,7 +21,7 @@ class Traffic(NamedTuple):
     """Of one rank in one update, on a lattice that is split along t alone."""
 
     exchanges: float
-    bytes_per_face_site: float  # of one face, in all exchanges together
+    bytes_per_face_site: float  # to one side, in all exchanges together
     sums: float
 
 
@@ -45,8 +45,6 @@ class Model:
 
     def seconds(self, lattice: Lattice, grid: tuple[int, ...], network: Network) -> float:
         ranks, extents = math.prod(grid), (lattice.T, lattice.L)[: len(grid)]
-        lines = math.prod(extents)
-        line = lattice.sites // lines
         local = [extent // count for extent, count in zip(extents, grid, strict=True)]
         sites = lattice.sites // ranks
         time = self.fixed + self.per_face * sites / local[0] + self.per_site * sites
@@ -54,15 +52,11 @@ class Model:
             return time
 
         bandwidth, traffic = 1e9 * network.gb_per_second, self.traffic
-        padded = [size + 2 * (count > 1) for size, count in zip(local, grid, strict=True)]
-        for size, count in zip(padded, grid, strict=True):
+        for size, count in zip(local, grid, strict=True):
             if count > 1:
-                face = line * math.prod(padded) // size
                 time += traffic.exchanges * network.latency_seconds
-                time += 2 * face * traffic.bytes_per_face_site / bandwidth
-        # A sum is a tree, up and down which goes one piece of eight bytes for every line.
-        tree = network.sum_seconds * math.log(ranks, network.ranks) + 2 * 8 * lines / bandwidth
-        return time + traffic.sums * tree
+                time += 2 * sites / size * traffic.bytes_per_face_site / bandwidth
+        return time + traffic.sums * network.sum_seconds * math.log(ranks, network.ranks)
 
     def speedup(self, lattice: Lattice, ranks: int, network: Network) -> float | None:
         """Over one rank, on the best process grid; None if there is none of so many ranks."""

@@ -34,7 +34,7 @@ class Replay:
     def __init__(self, comm: MPI.Intracomm, chain: Chain | None, state: State) -> None:
         self.comm, self.chain, self.state = comm, chain, state
         self.times: list[float] = []
-        self.traffic = np.zeros(3)  # exchanges, bytes of one face, and sums, per update
+        self.traffic = np.zeros(3)  # exchanges, bytes of faces, and sums: of one rank, per update
 
     @classmethod
     def alone(cls, comm: MPI.Intracomm, setting: Setting) -> "Replay":
@@ -100,7 +100,7 @@ def measure_scaling(
         group.Free()
 
     exchanges, face_bytes, sums = comm.bcast(next(iter(splits.values())).traffic)
-    traffic = Traffic(exchanges, face_bytes * lattice.T / lattice.sites, sums)
+    traffic = Traffic(exchanges, face_bytes / 2 * lattice.T / lattice.sites, sums)
     model = Model.fit(lattice, copies.seconds, thin.seconds, tiny.seconds, traffic)
     modelled = partial(model.seconds, lattice, network=networks["default"])
     sizes = [(lattice.L, lattice.T), *LARGER[job.model]]
@@ -114,6 +114,7 @@ def measure_scaling(
                 "speedup": split.speed_over(one),
                 "undisturbed_speedup": min(one.times) / min(split.times),
                 "model_seconds": modelled(grid),
+                "face_bytes": comm.bcast(split.traffic[1]),
             }
             for grid, split in splits.items()
         ],
