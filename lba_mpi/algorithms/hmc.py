@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from lba_mpi.algorithms.base import Algorithm, Distributed, Record, metropolis
 from lba_mpi.algorithms.integrators import Level, Term, integrate
+from lba_mpi.job.precision import AUDIT_EVERY
 from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.grid import ProcessGrid
 from lba_mpi.parallel.random import Generator, Stream
@@ -45,9 +46,10 @@ class Hmc(Algorithm):
         length: float,
         generator: Generator,
         check_every: int = 0,
+        audited: bool = False,
     ) -> None:
         self.momenta, self.gauge, self.levels, self.length = momenta, momenta.gauge, levels, length
-        self.generator, self.check_every = generator, check_every
+        self.generator, self.check_every, self.audited = generator, check_every, audited
         self.terms: list[Term] = [term for level in levels for term in level.terms]
 
     def update(self, number: int, exact: bool = True) -> Record:
@@ -67,6 +69,8 @@ class Hmc(Algorithm):
             "iterations": sum(term.iterations for term in self.terms),
             "q_ops": sum(term.q_ops for term in self.terms),
         }
+        if self.audited and number % AUDIT_EVERY == 0:
+            record["solver_error"] = sum(term.solver_error() for term in self.terms)
         if self.check_every and number % self.check_every == 0:
             record["reversibility"] = self._way_back(start)
         if not accepted:

@@ -26,6 +26,10 @@ class Term(ABC):
     def action(self) -> float:
         """At the end of a trajectory: on the links of the last kick."""
 
+    def solver_error(self) -> float:
+        """By how much the last `action` fell short, because its solver stopped."""
+        return 0.0
+
     def forget(self) -> None:  # noqa: B027
         """Drop whatever was learnt along the trajectory."""
 

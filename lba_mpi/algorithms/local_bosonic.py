@@ -5,15 +5,17 @@
 Local sweeps over the links and n boson fields sample 1 / det P(Q²); a correction supplies the rest.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lba_mpi.algorithms.audits import Audit
 from lba_mpi.algorithms.base import Algorithm, Distributed, Record
 from lba_mpi.algorithms.corrections.base import Correction
 from lba_mpi.job import Lba
+from lba_mpi.job.precision import AUDIT_EVERY
 from lba_mpi.parallel.distributions import common_uniform
 from lba_mpi.parallel.random import Generator, Stream
 from lba_mpi.schwinger.bosons import Bosons
@@ -24,10 +26,15 @@ Sweep = tuple[Callable[[Stream | None, bool], None], str | None]
 
 class LocalBosonic(Algorithm):
     def __init__(
-        self, bosons: Bosons, settings: Lba, correction: Correction, generator: Generator
+        self,
+        bosons: Bosons,
+        settings: Lba,
+        correction: Correction,
+        generator: Generator,
+        audits: Sequence[Audit] = (),
     ) -> None:
         self.bosons, self.correction, self.generator = bosons, correction, generator
-        self.mirrored = settings.trajectory == "mirrored"
+        self.mirrored, self.audits = settings.trajectory == "mirrored", audits
         self._saved = np.empty_like(bosons.phi), np.empty_like(bosons.gauge.links)
 
         # The reflections stand between the heatbaths. At either end of the list they would meet
@@ -46,33 +53,36 @@ class LocalBosonic(Algorithm):
         if self.correction.decides:
             self._saved[0][...], self._saved[1][...] = self.bosons.phi, gauge.links
 
-        passes = self.passes(number)
-        for count, backwards in enumerate(passes):
-            for sweep, purpose in reversed(self.sweeps) if backwards else self.sweeps:
-                sweep(
-                    self.generator.stream(f"{purpose} {count}", number) if purpose else None,
-                    backwards,
-                )
+        passes, backwards = self.trajectory(number)
+        for count, sweeps in enumerate(passes):
+            for sweep, purpose in sweeps:
+                stream = self.generator.stream(f"{purpose} {count}", number) if purpose else None
+                sweep(stream, backwards)
 
         record = {"accepted": 1.0, "iterations": 0.0, "q_ops": 0.0}
         if exact:
-            record |= self.correction(old, quarks.operator(gauge), number)
+            new = quarks.operator(gauge)
+            for audit in self.audits if number % AUDIT_EVERY == 0 else ():
+                record |= audit(old, new, number)
+            record |= self.correction(old, new, number)
         if not record["accepted"]:
             self.bosons.phi[...], gauge.links[...] = self._saved
         record["q_ops"] += self.q_ops_per_pass * len(passes)
         return record
 
-    def passes(self, number: int) -> tuple[bool, ...]:
-        """For each pass through the sweeps, whether it goes backwards.
+    def trajectory(self, number: int) -> tuple[list[list[Sweep]], bool]:
+        """The sweeps of each pass, and whether all of them take their colours backwards.
 
-        An acceptance step needs a proposal with detailed balance. With S one pass and S* its exact
-        reverse, both S*S and ½(SS + S*S*) have it.
+        An acceptance step needs a proposal with detailed balance: a trajectory must be as likely
+        as its reverse, which has the sweeps and their colours in the opposite order. A coin sees to
+        that. Turning the colours round in mid-trajectory would do too, but it retraces the way.
         """
         if not self.correction.decides:
-            return (False,)
+            return [self.sweeps], False
+        backwards = common_uniform(self.generator.stream("direction", number)) < 0.5
         if self.mirrored:
-            return False, True
-        return (common_uniform(self.generator.stream("direction", number)) < 0.5,) * 2
+            return [self.sweeps, self.sweeps[::-1]], backwards
+        return [self.sweeps[::-1] if backwards else self.sweeps] * 2, backwards
 
     def fields(self) -> dict[str, Distributed]:
         return {"bosons": self.bosons}

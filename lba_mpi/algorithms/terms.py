@@ -5,7 +5,8 @@ from collections import deque
 from lba_mpi.algorithms.hmc import Momenta
 from lba_mpi.algorithms.integrators import Term
 from lba_mpi.algorithms.solvers import Quarks, Solver, Solvers
-from lba_mpi.numerics.space import Dirac, Field
+from lba_mpi.numerics.cg import ConjugateGradient
+from lba_mpi.numerics.space import Dirac, Field, square
 from lba_mpi.parallel.random import Stream
 from lba_mpi.qcd import momenta as qcd
 
@@ -85,6 +86,13 @@ class Pseudofermion(Term):
         dot, eta, omega = self.space.dot, self.eta, self.omega
         form = 2 * dot(eta, omega) - dot(self.xi, self.xi) - self.mass**2 * dot(omega, omega)
         return self.weight * form + (dot(eta, eta) if self.heavier else 0)
+
+    def solver_error(self) -> float:
+        """r†(Q² + μ²)⁻¹r for the residual r, to a few digits."""
+        a, r = square(self.quarks.operator(self.momenta.gauge), self.mass**2), self.space.zeros()
+        a.apply(r, self.omega)
+        self.space.combine(r, -1.0, r, 1.0, self.eta)
+        return self.weight * ConjugateGradient(self.space, 1e-2, 10**6).solve(a, r).form
 
     def forget(self) -> None:
         self.history.clear()

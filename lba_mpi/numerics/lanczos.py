@@ -35,26 +35,31 @@ def _steps(
     return len(out)
 
 
-def spectrum_ends(a: Hermitean, start: Field, tolerance: float) -> tuple[float, float]:
-    """λ_min and λ_max, each within `tolerance` λ of an eigenvalue. `start` should be random."""
+def spectrum_ends(
+    a: Hermitean, start: Field, tolerance: float, ends: tuple[int, ...] = (0, -1)
+) -> tuple[float, ...]:
+    """λ_min (end 0) and λ_max (end −1), each within `tolerance` λ of an eigenvalue.
+
+    `start` should be random.
+    """
     from scipy.linalg import eigh_tridiagonal  # slow to import, and few runs need it
 
     space = a.space
     v, earlier, product = (space.zeros() for _ in range(3))
     space.combine(v, space.dot(start, start) ** -0.5, start, 0.0, start)
     matrix = np.zeros((MOST_STEPS, 2))
-    ends: dict[int, float] = {}
+    found: dict[int, float] = {}
     for done in range(0, MOST_STEPS, STRIDE):
         size = done + _steps(a, v, earlier, product, matrix[done - 1, 1], matrix[done:][:STRIDE])
         alpha, beta = matrix[:size].T
         if not np.isfinite(matrix[size - 1]).all():
             raise SimulationError("Lanczos' method met a number that is not finite")
-        for end in {0, -1} - ends.keys():
+        for end in set(ends) - found.keys():
             wanted = (end % size, end % size)
             (value,), vector = eigh_tridiagonal(alpha, beta[:-1], select="i", select_range=wanted)
             # Rounding limits the residue, which matters on a zero mode.
             if abs(beta[-1] * vector[-1, 0]) <= max(tolerance * value, 1e-13 * alpha.max()):
-                ends[end] = float(value)
-        if len(ends) == 2:
-            return ends[0], ends[-1]
+                found[end] = float(value)
+        if len(found) == len(ends):
+            return tuple(found[end] for end in ends)
     raise SimulationError(f"Lanczos' method did not converge in {MOST_STEPS} steps")

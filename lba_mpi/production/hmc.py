@@ -16,6 +16,7 @@ def build_hmc(
     momenta: Momenta,
     quarks: Quarks,
     generator: Generator,
+    audited: bool,
     more_terms: Sequence[Term] = (),
 ) -> Hmc:
     solvers, mass = _solvers(settings, quarks), settings.hasenbusch
@@ -27,7 +28,7 @@ def build_hmc(
         levels = [Level(outer, settings.steps, settings.integrator), inner]
     else:
         levels = [Level([*outer, Plaquettes(momenta)], settings.steps, settings.integrator)]
-    return Hmc(momenta, levels, settings.length, generator, settings.check_reversibility)
+    return Hmc(momenta, levels, settings.length, generator, settings.check_reversibility, audited)
 
 
 def _solvers(settings: keys.Hmc, quarks: Any) -> Solvers:

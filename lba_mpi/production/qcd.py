@@ -8,6 +8,7 @@ from lba_mpi import job as keys
 from lba_mpi.algorithms.base import Algorithm
 from lba_mpi.algorithms.quenched import LocalQuenched
 from lba_mpi.algorithms.terms import EvenSites
+from lba_mpi.job.precision import has_loose_tolerance
 from lba_mpi.parallel.random import Generator
 from lba_mpi.production.hmc import build_hmc
 from lba_mpi.qcd.boundary import Functional, one_loop_coefficients
@@ -36,7 +37,8 @@ class Qcd:
         match self.job.algorithm:
             case keys.Hmc() as settings:
                 momenta = Momenta(self.gauge, self.quarks)
-                return build_hmc(settings, momenta, self.quarks, generator, [EvenSites(momenta)])
+                audited, terms = has_loose_tolerance(self.job), [EvenSites(momenta)]
+                return build_hmc(settings, momenta, self.quarks, generator, audited, terms)
             case keys.Quenched(reflections=reflections):
                 return LocalQuenched(partial(sweep_links, self.gauge), reflections, generator)
         raise NotImplementedError(self.job.algorithm)

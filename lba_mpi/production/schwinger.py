@@ -5,10 +5,12 @@ from functools import partial
 from mpi4py import MPI
 
 from lba_mpi import job as keys
+from lba_mpi.algorithms.audits import Audit, SolverError, TopOfSpectrum
 from lba_mpi.algorithms.base import Algorithm
 from lba_mpi.algorithms.corrections import CORRECTIONS
 from lba_mpi.algorithms.local_bosonic import LocalBosonic
 from lba_mpi.algorithms.quenched import GlobalQuenched, LocalQuenched
+from lba_mpi.job.precision import has_loose_tolerance
 from lba_mpi.parallel.random import Generator
 from lba_mpi.production.hmc import build_hmc
 from lba_mpi.schwinger import flux
@@ -40,13 +42,18 @@ class Schwinger:
                 flux.homogeneous(self.gauge, charge, generator.stream("start", number))
 
     def algorithm(self, generator: Generator) -> Algorithm:
+        audited = has_loose_tolerance(self.job)
         match self.job.algorithm:
             case keys.Lba() as settings:
                 correction = CORRECTIONS[settings.correction](self.sea, settings, generator)
                 bosons = Bosons(self.gauge, self.sea, correction.polynomial.roots)
-                return LocalBosonic(bosons, settings, correction, generator)
+                audits: list[Audit] = [SolverError(correction)] if audited else []
+                if self.sea.highest > 1:
+                    audits.append(TopOfSpectrum(correction))
+                return LocalBosonic(bosons, settings, correction, generator, audits)
             case keys.Hmc() as settings:
-                return build_hmc(settings, Momenta(self.gauge, self.sea), self.sea, generator)
+                momenta = Momenta(self.gauge, self.sea)
+                return build_hmc(settings, momenta, self.sea, generator, audited)
             case keys.Quenched(update="global"):
                 return GlobalQuenched(self.gauge, generator)
             case keys.Quenched(reflections=reflections):

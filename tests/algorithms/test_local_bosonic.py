@@ -29,14 +29,24 @@ def reverse(sweeps):
     return tuple((name, heatbath, not backwards) for name, heatbath, backwards in reversed(sweeps))
 
 
-def test_a_mirrored_trajectory_is_its_own_reverse():
+def test_a_mirrored_trajectory_turns_its_sweeps_round_but_not_their_colours():
     sweeps = sweeps_of(chain_for(LBA | {"reflections": 2}), 0)
     assert len(sweeps) == 2 * 2 * 3
-    assert sweeps == reverse(sweeps)
+    assert sweeps == sweeps[::-1]
+    assert len({backwards for _, _, backwards in sweeps}) == 1
 
 
-def test_a_random_direction_is_as_likely_as_its_reverse():
-    chain = chain_for(LBA | {"trajectory": "random-direction"}, thermalization=1000)
+def test_the_default_trajectory_decorrelates_as_published():
+    """A trajectory that retraces its way has τ_int = 8 here."""
+    keys = {"L": 8, "T": 20, "beta": 3.0, "kappa": 0.24, "updates": 4000}
+    history = History(chain_for(LBA | {"n": 18, "epsilon": 0.02, "reflections": 2}, **keys))
+    plaquette = history.average("plaquette")
+    assert history["q_ops"].sum() * (plaquette.dvalue / plaquette.value) ** 2 < 3.5
+
+
+@pytest.mark.parametrize("trajectory", ["mirrored", "random-direction"])
+def test_a_trajectory_is_as_likely_as_its_reverse(trajectory):
+    chain = chain_for(LBA | {"trajectory": trajectory}, thermalization=1000)
     drawn = [sweeps_of(chain, number) for number in range(400)]
     assert set(drawn) == {drawn[0], reverse(drawn[0])}
     assert drawn.count(drawn[0]) == pytest.approx(200, abs=40)

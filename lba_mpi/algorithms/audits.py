@@ -1,0 +1,52 @@
+"""Checks on what the LBA's exactness rests on, for settings that do not guarantee it.
+
+An audit looks at the fields before and after an update's sweeps. It has random numbers of its own,
+and changes nothing in the chain. Calls are collective.
+"""
+
+from collections.abc import Callable
+
+from lba_mpi.algorithms.base import Record
+from lba_mpi.algorithms.corrections import CORRECTIONS, Correction
+from lba_mpi.numerics.lanczos import spectrum_ends
+from lba_mpi.numerics.space import Dirac, square
+from lba_mpi.parallel.random import Generator
+
+Audit = Callable[[Dirac, Dirac, int], Record]
+
+
+def _own_generator(correction: Correction) -> Generator:
+    return Generator(correction.generator.key ^ 2)
+
+
+class SolverError:
+    """By how much the exponent of the test or weight moves at a hundredth of the tolerance."""
+
+    def __init__(self, correction: Correction) -> None:
+        self.correction, given = correction, correction.settings
+        kind = CORRECTIONS[given.correction.removesuffix("-adapted")]  # which decides alike
+        finer = {"tolerance": given.tolerance / 100, "max_iterations": 10 * given.max_iterations}
+        self.twins = [
+            kind(correction.quarks, settings, _own_generator(correction))
+            for settings in (given, given.model_copy(update=finer))
+        ]
+
+    def __call__(self, old: Dirac, new: Dirac, update: int) -> Record:
+        exponents = []
+        for twin in self.twins:
+            for name, numbers in twin.numbers().items():
+                numbers[...] = self.correction.numbers()[name]
+            exponents.append(twin(old, new, update)["log_ratio" if twin.decides else "log_weight"])
+        return {"solver_error": abs(exponents[0] - exponents[1])}
+
+
+class TopOfSpectrum:
+    """The largest eigenvalue of Q² on the proposed field. The polynomial holds up to 1."""
+
+    def __init__(self, correction: Correction) -> None:
+        self.quarks, self.generator = correction.quarks, _own_generator(correction)
+
+    def __call__(self, old: Dirac, new: Dirac, update: int) -> Record:
+        start = self.quarks.gaussian_spinor(self.generator.stream("lanczos", update))
+        (top,) = spectrum_ends(square(new), start, 1e-3, ends=(-1,))
+        return {"spectrum_top": top}

@@ -1,0 +1,30 @@
+"""Which of a job's settings are safe on their face, and which must be watched as the run goes."""
+
+from lba_mpi.job.algorithms import Hmc, Lba
+from lba_mpi.job.schema import Job
+
+NOISY_CORRECTIONS = ("accept1", "accept1-adapted", "accept2", "accept2-adapted", "reweight")
+
+AUDIT_EVERY = 32
+"""Updates between two looks at a setting that is not safe on its face."""
+
+SAFE_RESIDUE = 1e-8
+"""With at most this |r|², an exponent is right to 10⁻³ unless an eigenvalue lies below 10⁻⁵."""
+
+
+def largest_residue(job: Job) -> float:
+    """The |r|² that the solver of the algorithm's test or weight may leave; 0 without a solver.
+
+    The source is Gaussian, so its square is about the number of the operator's rows.
+    """
+    algorithm = job.algorithm
+    if not isinstance(algorithm, Hmc | Lba):
+        return 0.0
+    if isinstance(algorithm, Lba) and algorithm.correction not in NOISY_CORRECTIONS:
+        return 0.0
+    rows = job.lattice.sites * (12 if job.model == "qcd" else 2) // (1 + algorithm.even_odd)
+    return rows * algorithm.tolerance**2
+
+
+def has_loose_tolerance(job: Job) -> bool:
+    return largest_residue(job) > SAFE_RESIDUE
