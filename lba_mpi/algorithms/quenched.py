@@ -38,11 +38,10 @@ class GlobalQuenched(Algorithm):
 
 
 class External(Algorithm):
-    """No Markov chain: `lay_down(number)` provides each field to be measured."""
+    """No Markov chain: `lay_down(number)` provides each field to be measured, and its weight."""
 
-    def __init__(self, lay_down: Callable[[int], None]) -> None:
+    def __init__(self, lay_down: Callable[[int], Record]) -> None:
         self.lay_down = lay_down
 
     def update(self, number: int, exact: bool = True) -> Record:
-        self.lay_down(number)
-        return {"accepted": 1.0, "q_ops": 0.0}
+        return {"accepted": 1.0, "q_ops": 0.0} | self.lay_down(number)

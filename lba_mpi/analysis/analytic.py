@@ -66,7 +66,7 @@ def expected_values(job: Mapping[str, Any]) -> dict[str, float]:
         return expected
     L, T, beta, kappa = job["lattice"]["L"], job["lattice"]["T"], job["beta"], job["kappa"]
     if algorithm == "external":
-        if job["start"] == "cold":
+        if job["start"] == "cold" and not job["algorithm"].get("fields"):
             condensate = free_condensate(L, T, kappa, job["boundary"])
             expected |= {"condensate": condensate, "density_scalar": condensate}
     elif algorithm == "quenched":

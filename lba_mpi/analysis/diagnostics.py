@@ -10,6 +10,7 @@ from lba_mpi.analysis.estimates import Estimate, estimate, gamma_method, with_er
 from lba_mpi.analysis.mass_warnings import doubtful_masses
 from lba_mpi.analysis.observables import OBSERVABLES, is_physical
 from lba_mpi.analysis.point import Point
+from lba_mpi.analysis.stored_fields import field_warnings, inherited_approximation, is_on_files
 from lba_mpi.job.algorithms import APPROXIMATE_CORRECTIONS
 from lba_mpi.storage import Series
 
@@ -25,6 +26,7 @@ def diagnose(point: Point) -> list[str]:
     checks = (
         _unfinished,
         _approximate,
+        _stored_fields,
         _frozen_charge,
         _short_run,
         _drift,
@@ -42,6 +44,8 @@ def diagnose(point: Point) -> list[str]:
 
 def approximation(point: Point) -> str | None:
     """Why the chain does not sample the exact distribution, if it does not."""
+    if reason := inherited_approximation(point.ensemble.runs[0]):
+        return reason
     algorithm = point.ensemble.job["algorithm"]
     if algorithm.get("extrapolate"):
         return "HMC with extrapolated start vectors is reversible only to the solver's tolerance"
@@ -51,7 +55,9 @@ def approximation(point: Point) -> str | None:
 def _unfinished(point: Point) -> Iterator[str]:
     ensemble, job = point.ensemble, point.ensemble.job
     done = sum(max(0, run.updates_done - job["thermalization"]) for run in ensemble.runs)
-    if not ensemble.updates:
+    if not any(run.updates_done for run in ensemble.runs):
+        yield "no data: no checkpoint yet; results appear with the first one"
+    elif not ensemble.updates:
         reason = "all updates are discarded" if done else "no update is done after thermalization"
         yield f"no data: {reason}"
     elif done < (planned := job["updates"] * len(ensemble.runs)):
@@ -63,8 +69,13 @@ def _approximate(point: Point) -> Iterator[str]:
         yield f"approximate algorithm: {reason}; the errors do not include that bias"
 
 
+def _stored_fields(point: Point) -> Iterator[str]:
+    return field_warnings(point.ensemble.runs[0])
+
+
 def _frozen_charge(point: Point) -> Iterator[str]:
-    if point.frozen and point.ensemble.job["algorithm"]["name"] != "external":
+    job = point.ensemble.job
+    if point.frozen and (job["algorithm"]["name"] != "external" or is_on_files(job)):
         yield (
             f"frozen charge: the topological charge changed {point.tunnellings} times in "
             f"{point.ensemble.updates} updates, so the results miss the average over sectors "

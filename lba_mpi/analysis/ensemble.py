@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from lba_mpi.analysis.averages import Array, Average, Sampling, average, weights_from
 from lba_mpi.analysis.options import Options
+from lba_mpi.analysis.stored_fields import as_sampled, chain_name
 from lba_mpi.errors import InputError
 from lba_mpi.job import make_job
 from lba_mpi.storage import Series, StoredRun
@@ -23,6 +24,8 @@ Rows = dict[int, Series]
 
 class Ensemble:
     def __init__(self, runs: Sequence[StoredRun], options: Options) -> None:
+        first = runs[0]
+        runs = as_sampled(runs)
         self.runs, self.options = runs, options
         self.job = runs[0].job
         self.first_update = self.job["thermalization"] + options.discard
@@ -30,7 +33,7 @@ class Ensemble:
         self.updates = sum(lengths)
         self.bin_size = options.bin_size or _automatic_bin_size(lengths)
         # To pyerrors, equal names mean the same Markov chain, and so does the generator's key.
-        self.name = f"{make_job(self.job).key():016x}"
+        self.name = chain_name(first) or f"{first.key or make_job(self.job).key():016x}"
         self._kept: dict[str, Rows] = {}
         if options.sector is not None and "charge" not in self.job["measure"]:
             raise InputError(f"{runs[0].folder} did not measure the charge, so it has no sectors")

@@ -7,9 +7,11 @@ from typing import Any
 
 from lba_mpi.analysis.analytic import expected_values
 from lba_mpi.analysis.diagnostics import approximation, diagnose
+from lba_mpi.analysis.ensemble import Ensemble
 from lba_mpi.analysis.estimates import Estimate
 from lba_mpi.analysis.plateau import Verdict
 from lba_mpi.analysis.point import Point
+from lba_mpi.analysis.stored_fields import describe_fields
 
 Entry = dict[str, Any]
 
@@ -22,7 +24,10 @@ def make_entry(point: Point, name: str, scanned: Mapping[str, Any]) -> Entry:
     totals = {unit: ensemble.total(unit) for unit in COSTS}
     acceptance = point.estimates.get("acceptance")
     expected = expected_values(ensemble.job) if ensemble.options.sector is None else {}
-    observables = {key: _observable(result, totals) for key, result in point.estimates.items()}
+    observables = {
+        key: _observable(result, _spent_on(result, ensemble, totals))
+        for key, result in point.estimates.items()
+    }
     for key in observables.keys() & expected.keys():
         observables[key]["analytic"] = expected[key]
     entry = {
@@ -36,12 +41,22 @@ def make_entry(point: Point, name: str, scanned: Mapping[str, Any]) -> Entry:
         "field_digest": ensemble.runs[0].field_digest,
         "exact": approximation(point) is None,
         "reweighted": bool(ensemble.log_weights),
+        "fields": describe_fields(ensemble.runs[0]),
         "analysis": asdict(ensemble.options) | {"bin_size": ensemble.bin_size},
         "observables": observables,
         "fits": {key: _fit(meson.verdict) for key, meson in point.mesons.items()},
         "warnings": diagnose(point),
     }
     return strict(entry)
+
+
+def _spent_on(result: Estimate, ensemble: Ensemble, totals: dict[str, float]) -> dict[str, float]:
+    """A measurement that was added to a run does not pay for the updates before it."""
+    if not any("added" in start for run in ensemble.runs for start in run.history):
+        return totals
+    sampling = result.average.sampling
+    share = min(1.0, sampling.rows * sampling.interval / ensemble.updates)
+    return {unit: share * total for unit, total in totals.items()}
 
 
 def _observable(result: Estimate, totals: Mapping[str, float]) -> Entry:

@@ -36,11 +36,14 @@ def plain(value: Any) -> str:
 def facts(entry: Entry) -> str:
     """One line on what was averaged, and how."""
     analysis, replicas = entry["analysis"], entry["replicas"]
+    fields = entry.get("fields") or {}
     parts = [
         f"{entry['updates']} updates" + (f" in {replicas} replicas" if replicas > 1 else ""),
         entry["acceptance"] is not None and f"acceptance {entry['acceptance']:.3f}",
         entry["q_ops"] and f"{entry['q_ops']:.3g} Q operations",
         entry["seconds"] and f"{entry['seconds']:.3g} s",
+        fields.get("quenched") and "on quenched fields",
+        fields.get("valence") and f"valence {settings(fields['valence'])}",
         entry["reweighted"] and "reweighted",
         not entry["exact"] and "APPROXIMATE",
         analysis["discard"] and f"{analysis['discard']} more discarded",

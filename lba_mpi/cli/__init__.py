@@ -16,7 +16,7 @@ from typing import Any, NoReturn
 
 import click
 
-from lba_mpi.errors import InputError, SimulationError
+from lba_mpi.errors import OUT_OF_MEMORY, InputError, SimulationError, is_out_of_memory
 
 FAILED, BAD_INPUT, STOPPED = 1, 2, 75
 
@@ -72,9 +72,10 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except SimulationError as error:
         _exit(FAILED, f"Error: {error}")
     except (click.Abort, OSError) as error:
-        _abort(f"Error: {str(error) or 'interrupted'}")
-    except Exception:
-        _abort(traceback.format_exc())
+        cause = OUT_OF_MEMORY if is_out_of_memory(error) else str(error)
+        _abort(f"Error: {cause or 'interrupted'}")
+    except Exception as error:
+        _abort(f"Error: {OUT_OF_MEMORY}" if is_out_of_memory(error) else traceback.format_exc())
     finally:
         log.removeHandler(handler)
 

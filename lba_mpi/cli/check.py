@@ -17,14 +17,15 @@ def command(job_file: Path, overrides: tuple[str, ...], ranks: int | None) -> No
     The output is itself a job file. Its closing comments give the number of points, the
     polynomial's error delta and the memory per rank.
     """
-    from lba_mpi.job import Lba, check_memory, expand, load_job, memory_per_rank
+    from lba_mpi.job import Lba, check_memory, expand, memory_per_rank
     from lba_mpi.job.loading import job_text
     from lba_mpi.numerics.polynomial import Polynomial
+    from lba_mpi.production.jobs import load_job
     from lba_mpi.production.preflight import check_runs, default_ranks
 
     job = load_job(job_file, overrides)
     jobs, ranks = [point.job for point in expand(job)], ranks or default_ranks(job)
-    check_runs(jobs, ranks)
+    jobs = check_runs(jobs, ranks)
     check_memory(max(jobs, key=memory_per_rank), ranks)
 
     algorithms = [single.algorithm for single in jobs]
@@ -33,6 +34,8 @@ def command(job_file: Path, overrides: tuple[str, ...], ranks: int | None) -> No
     click.echo(job_text(job))
     click.echo(f"# points: {len(jobs)}")
     click.echo(f"# runs: {len(jobs) * job.replicas}")
+    if counts := [single.updates for single in jobs if getattr(single.algorithm, "fields", None)]:
+        click.echo(f"# fields to measure: {_span(counts, 'd')}")
     if deltas:
         click.echo(f"# delta(n, epsilon): {_span(deltas, '.4g')}")
     click.echo(f"# memory per rank: about {_span(megabytes, 'd')} MB on {ranks} rank(s)")

@@ -56,6 +56,7 @@ def command(
 
     FIELD may also be a run folder. Nothing is ever overwritten, and no MPI is needed.
     """
+    from lba_mpi.production.verdicts import approximation_of
     from lba_mpi.storage.fields.conversion import convert_field
 
-    convert_field(field, out, format, precision, rows, phi_prime, overrides)
+    convert_field(field, out, format, precision, rows, phi_prime, overrides, approximation_of)

@@ -20,7 +20,7 @@ def command(job_file: Path, out: Path, overrides: tuple[str, ...]) -> int:
     The same command again resumes the run, on any number of ranks; a larger `updates` extends it.
     USR1, TERM, INT, a file DIR/STOP and the wall time stop it at a checkpoint, with status 75.
     """
-    from lba_mpi.job import load_job
+    from lba_mpi.production.jobs import load_job
     from lba_mpi.production.launch import world
     from lba_mpi.production.run import run_job
     from lba_mpi.storage.ranks import on_first

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from lba_mpi.job.algorithms import Dynamical, External, Hmc, Lba, Quenched
-from lba_mpi.job.measurements import Measurement
 from lba_mpi.job.section import Refusal
 from lba_mpi.job.start import ChargeStart
 
@@ -22,10 +21,7 @@ WINDING_CORRECTIONS = ("accept1", "accept1-adapted", "accept2", "accept2-adapted
 def refusals(job: "Job") -> Iterator[Refusal]:
     yield from qcd_rules(job) if job.model == "qcd" else schwinger_rules(job)
     yield from algorithm_rules(job)
-    has_quarks = isinstance(job.algorithm, Dynamical) or any(
-        type(options) is not Measurement for options in job.measure.values()
-    )
-    if has_quarks and "kappa" not in job.model_fields_set:
+    if job.has_quarks and "kappa" not in job.model_fields_set:
         yield Refusal("this key is missing", "kappa")
     if job.lattice.sites > MOST_SITES:
         yield Refusal(f"{job.lattice.sites} sites, and the limit is {MOST_SITES}", "lattice")
@@ -35,11 +31,9 @@ def refusals(job: "Job") -> Iterator[Refusal]:
         )
     if job.boundary != "sf" and job.sf.model_dump(exclude_defaults=True):
         yield Refusal("only for `boundary: sf`", "sf")
-    if isinstance(job.algorithm, External) and (count := len(job.algorithm.fields)):
+    if isinstance(job.algorithm, External) and job.algorithm.fields:
         if job.thermalization:
             yield Refusal("must be 0 when measuring on algorithm.fields", "thermalization")
-        if job.updates > count:
-            yield Refusal(f"algorithm.fields names only {count} field(s)", "updates")
         if job.start != "cold":
             yield Refusal("has no effect beside algorithm.fields", "start")
 

@@ -11,6 +11,7 @@ import yaml
 
 from lba_mpi.errors import InputError
 from lba_mpi.job.document import Document, parse_document, read_document
+from lba_mpi.job.inheritance import Parameters, with_inherited
 from lba_mpi.job.scan import validated, with_converted_scan
 from lba_mpi.job.schema import Job
 from lba_mpi.job.section import Refusal
@@ -18,36 +19,49 @@ from lba_mpi.job.settings import find, key_path, with_settings
 from lba_mpi.job.values import shown
 
 
-def load_job(path: str | PathLike[str], overrides: Sequence[str] = ()) -> Job:
+def load_job(
+    path: str | PathLike[str], overrides: Sequence[str] = (), read: Parameters | None = None
+) -> Job:
     """Read a job file, with `overrides` such as "algorithm.n=24" applied on top.
 
     A relative path counts from the job file's folder; in an override, from the current one.
-    Raises InputError.
+    With `read`, stored fields supply the keys that the job leaves out. Raises InputError.
     """
     document = read_document(Path(path))
     if document.tree is None:
         raise InputError(f"{path}: the file is empty; `lba init` writes an example job")
     locate_measurements(document)
     sets_paths = any(re.search(r"(?i)\b(file|fields)\s*[:=]", text) for text in overrides)
-    return job_of(document, overrides, None if sets_paths else Path(path).absolute().parent)
+    return job_of(document, overrides, None if sets_paths else Path(path).absolute().parent, read)
 
 
-def make_job(mapping: Mapping[str, Any], overrides: Sequence[str] = ()) -> Job:
+def make_job(
+    mapping: Mapping[str, Any], overrides: Sequence[str] = (), read: Parameters | None = None
+) -> Job:
     """Validate nested dicts with the keys of a job file, as `load_job` does. Raises InputError."""
-    return job_of(Document("job", mapping), overrides, None)
+    return job_of(Document("job", mapping), overrides, None, read)
 
 
 def job_text(job: Job) -> str:
     """A job file with all defaults filled in."""
-    return yaml.safe_dump(job.resolved(), sort_keys=False, default_flow_style=None, width=100)
+    keys = job.resolved()
+    if "updates" not in job.model_fields_set:
+        del keys["updates"]  # all stored fields, of which a point or a file may hold any number
+    return yaml.safe_dump(keys, sort_keys=False, default_flow_style=None, width=100)
 
 
-def job_of(document: Document, overrides: Sequence[str], folder: Path | None) -> Job:
+def job_of(
+    document: Document,
+    overrides: Sequence[str],
+    folder: Path | None,
+    read: Parameters | None = None,
+) -> Job:
     settings = dict(setting(override, document) for override in overrides)
     try:
         tree = document.tree
         if isinstance(tree, Mapping):
             tree = with_settings(tree, settings)
+            tree = with_inherited(tree, folder, read) if read else tree
         job = completed(tree, folder)
         job = with_converted_scan(job, folder) if job.scan or job.points else job
     except Refusal as refusal:
@@ -90,6 +104,8 @@ def completed(tree: Any, folder: Path | None) -> Job:
             return validated(tree, folder)
         except Refusal as refusal:
             at = key_path(".".join(map(str, refusal.path)))
+            if at == ("updates",) and any(key_path(k) == ("algorithm", "fields") for k in first):
+                at = ("algorithm", "fields")  # their number is the default
             absent = [k for k in first if key_path(k)[: len(at)] == at and find(tree, k)[1] is None]
             if not absent:
                 raise mistyped_scan_key(tree, at) or refusal from None

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from pydantic import ValidationError
 
 from lba_mpi.errors import InputError
-from lba_mpi.job.schema import ADJUSTABLE, Job, digest
+from lba_mpi.job.schema import ADJUSTABLE, FILE_KEYS, Job, digest
 from lba_mpi.job.section import KeyPath, Refusal, first_refusal
 from lba_mpi.job.settings import find, key_path, with_settings
 
@@ -45,15 +45,20 @@ def expand(job: Job) -> list[Point]:
     return list(points.values())
 
 
-def name(job: Job, grid: Mapping[str, Any]) -> str:
-    """Such as 8x20-b3-k0.24-lba-n18-e0.02-r2-0123456789ab; the hash covers all the rest."""
+def name(job: Job, grid: Mapping[str, Any], content: Any = None) -> str:
+    """Such as 8x20-b3-k0.24-lba-n18-e0.02-r2-0123456789ab; the hash covers all the rest.
+
+    `content` takes the place of the paths of the job's files.
+    """
+    identity = job.identity()
+    identity |= {key: content for key in FILE_KEYS if content and key in identity}
     # A run may change its length, say; but the nodes of a grid over lengths are separate runs.
     adjustable = {key: v for key, v in grid.items() if set(key_path(key)) & set(ADJUSTABLE)}
     parameters = vars(job.algorithm)
     words = [job.lattice.label, f"b{job.beta:g}", f"k{job.kappa:g}"]
     words.append(job.algorithm.name)
     words += [f"{short}{parameters[k]:g}" for k, short in NAME_LETTERS.items() if k in parameters]
-    return "-".join([*words, digest(job.identity() | adjustable)[:12]]).replace("+", "")
+    return "-".join([*words, digest(identity | adjustable)[:12]]).replace("+", "")
 
 
 def validated(tree: Any, folder: Path | None = None) -> Job:

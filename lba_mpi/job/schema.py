@@ -12,10 +12,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from lba_mpi.errors import InputError
-from lba_mpi.job.algorithms import ALGORITHMS, Algorithm, External
+from lba_mpi.job.algorithms import ALGORITHMS, Algorithm, Dynamical, External
 from lba_mpi.job.consistency import refusals
 from lba_mpi.job.lattice import Lattice, Lattice4D, SchroedingerFunctional
-from lba_mpi.job.measurements import Measurements, default_measurements
+from lba_mpi.job.measurements import Measurement, Measurements, default_measurements
 from lba_mpi.job.section import Refusal, Section
 from lba_mpi.job.start import FileStart, Start
 from lba_mpi.job.values import AnyCase, Count, Integer, Interval, Real, TimeLimit, shown
@@ -33,6 +33,8 @@ ADJUSTABLE = (
 )
 # These belong to a run, but its random numbers do not depend on them.
 RECORDING = ("thermalization", "measure", "save_fields", "check_reversibility")
+# A job knows only their paths; what counts is their content.
+FILE_KEYS = ("start.file", "algorithm.fields")
 
 FROM_OTHER_KEYS: Any = Field(default=None, validate_default=True)
 
@@ -107,11 +109,14 @@ class Job(Section):
         idle |= set() if self.model == "qcd" else {"c_sw", "process_grid"}
         return self.model_dump(mode="json", exclude=idle)
 
-    def key(self, replica: int = 0) -> int:
-        """The 64-bit key of a chain's random numbers: a hash of what defines that chain."""
+    def key(self, replica: int = 0, content: str | None = None) -> int:
+        """The 64-bit key of a chain's random numbers: a hash of what defines that chain.
+
+        `content` is a digest of the job's first field. Runs of format 1 took the file's name.
+        """
         chain = self._settings(without=ADJUSTABLE + RECORDING, defaults=False)
-        for key in chain.keys() & {"start.file", "algorithm.fields"}:
-            chain[key] = Path(self.files()[0]).name  # the same chain in any folder
+        for key in chain.keys() & FILE_KEYS:
+            chain[key] = content or Path(self.files()[0]).name
         return int(digest([chain, replica])[:16], 16)
 
     def identity(self) -> dict[str, Any]:
@@ -124,15 +129,28 @@ class Job(Section):
     def differences(self, other: "Job") -> list[str]:
         """Why this job cannot continue the output of `other`; empty if it can.
 
-        Keys that either job scans are not compared: there a new value is a new point.
+        Keys that either job scans are not compared: there a new value is a new point. Nor are
+        the paths of files, or what may be added to a run because it leaves the chain alone.
         """
-        scanned = tuple(f"{key}." for key in (*self.scanned_keys(), *other.scanned_keys()))
         new, old = (job._settings(without=ADJUSTABLE, defaults=True) for job in (self, other))
+        free = [*self.scanned_keys(), *other.scanned_keys(), "save_fields"]
+        free += [key for key in FILE_KEYS if new.get(key) and old.get(key)]
+        free += [f"measure.{name}" for name in self.measure if name not in other.measure]
+        if self.has_quarks and not other.has_quarks:
+            free.append("kappa")
+        skipped = tuple(f"{key}." for key in free)
         return [
             f"{key} is {described(new.get(key))}, but was {described(old.get(key))}"
             for key in old | new
-            if new.get(key) != old.get(key) and not f"{key}.".startswith(scanned)
+            if new.get(key) != old.get(key) and not f"{key}.".startswith(skipped)
         ]
+
+    @property
+    def has_quarks(self) -> bool:
+        """In the algorithm, or in a measurement."""
+        return isinstance(self.algorithm, Dynamical) or any(
+            type(options) is not Measurement for options in self.measure.values()
+        )
 
     def scanned_keys(self) -> list[str]:
         """The dotted keys that `points` or `scan` set, in order of appearance."""

@@ -12,23 +12,35 @@ from threadpoolctl import threadpool_limits
 
 from lba_mpi.algorithms.base import Algorithm, Distributed, Record
 from lba_mpi.algorithms.quenched import External
+from lba_mpi.errors import InputError, SimulationError
 from lba_mpi.job import Hmc, Job, Lba
+from lba_mpi.job.schema import digest
 from lba_mpi.parallel import cache
 from lba_mpi.parallel.random import COMMON, Generator
 from lba_mpi.production.alike import check_alike
+from lba_mpi.production.inputs import Inputs, find_inputs, open_listed
 from lba_mpi.production.measurements import CHEAP, MEASUREMENTS, Model, Series
 from lba_mpi.production.qcd import Qcd
 from lba_mpi.production.schwinger import Schwinger
 from lba_mpi.production.winding import is_exact_cheaper, with_winding
 from lba_mpi.storage.blocks import Block
 from lba_mpi.storage.fields import load_links
+from lba_mpi.storage.fields.loading import read_links
+from lba_mpi.storage.fields.native import header_of
+from lba_mpi.storage.ranks import on_first
 
 MODELS: dict[str, type[Model]] = {"schwinger": Schwinger, "qcd": Qcd}
 
 
 class Chain:
-    def __init__(self, job: Job, comm: MPI.Intracomm, replica: int = 0) -> None:
+    def __init__(
+        self, job: Job, comm: MPI.Intracomm, replica: int = 0, inputs: Inputs | None = None
+    ) -> None:
+        """`inputs` are by default those of a new run."""
         job.check_ranks(comm.size)
+        self.inputs = inputs or on_first(comm, lambda: find_inputs(job, replica))
+        self.stored_header: dict[str, Any] | None = None
+        """Of the stored field that is being measured on, if any."""
         threadpool_limits(1)  # ranks fill the cores, and threads could change a sum's rounding
         check_alike(comm)
         _load_kernels(job, comm)
@@ -37,8 +49,8 @@ class Chain:
 
         # Measurements have their own generator, so that they leave RANLUX's state alone.
         lines = math.prod(self.model.grid.extents)
-        self.generator = Generator(job.key(replica), job.rng, lines)
-        self.measuring = Generator(job.key(replica) ^ 1, job.rng, lines)
+        self.generator = Generator(self.inputs.key, job.rng, lines)
+        self.measuring = Generator(self.inputs.key ^ 1, job.rng, lines)
         external = job.algorithm.name == "external"
         self.algorithm = (
             External(self._lay_down) if external else _algorithm(self.model, self.generator)
@@ -51,9 +63,9 @@ class Chain:
     def start_from_file(self, path: str) -> str:
         """Verify the field, give each rank its block, and return the field's digest."""
         block, comm = self.state()["links"], self.model.grid.comm
-        links, digest = load_links(Path(path), self.job, block, comm)
+        links, field_digest = load_links(Path(path), self.job, block, comm)
         self.start_from(links)
-        return digest
+        return field_digest
 
     def update(self, number: int) -> Record:
         """`number` counts from 0, and includes thermalisation, whose first half is not exact."""
@@ -65,7 +77,7 @@ class Chain:
         series: Series = {}
         for name, options in self.job.measure.items():
             if done % options.every == 0 and (done > 0 or name in CHEAP):
-                streams = partial(self.measuring.stream, name, number)
+                streams = partial(self._measuring_for(name, number).stream, name, number)
                 series |= MEASUREMENTS[name](self.model, options, streams)
         return {name: np.asarray(values, np.float64) for name, values in series.items()}
 
@@ -86,11 +98,27 @@ class Chain:
         for name, data in self._numbers().items():
             data[...] = blocks[name]
 
-    def _lay_down(self, number: int) -> None:
-        if files := getattr(self.job.algorithm, "fields", None):
-            self.start_from_file(files[number])
-        else:
+    def _measuring_for(self, name: str, number: int) -> Generator:
+        """An added measurement must not use up the RANLUX numbers of the earlier ones."""
+        if self.job.rng != "ranlux" or name not in self.inputs.added or name in CHEAP:
+            return self.measuring
+        key = int(digest([self.inputs.key, name, number])[:16], 16)
+        return Generator(key, "ranlux", math.prod(self.model.grid.extents))
+
+    def _lay_down(self, number: int) -> Record:
+        ensemble, comm = self.inputs.ensemble, self.model.grid.comm
+        if ensemble is None:
             self.model.lay_down(self.generator, number)
+            return {}
+        listed = ensemble["fields"][number]
+        try:
+            field = on_first(comm, lambda: open_listed(listed, self.job))
+            self.start_from(read_links(field, self.state()["links"], comm))
+        except InputError as error:  # by now the run has written
+            raise SimulationError(f"{error}. Restore or remove it, and start again") from error
+        field.log_weight, field.approximate = listed["log_weight"], ensemble["approximate"]
+        self.stored_header = header_of(field)
+        return {} if field.log_weight is None else {"log_weight": field.log_weight}
 
     def _fields(self) -> dict[str, Distributed]:
         own_lines = self.model.grid.lines()[self.model.grid.interior]

@@ -3,15 +3,19 @@
 Numba is needed only for measurements beyond the plaquette and the charge.
 """
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from lba_mpi.errors import InputError
 from lba_mpi.job import Job, check_memory, make_job
+from lba_mpi.production.inputs import Inputs
+from lba_mpi.production.verdicts import approximation_of
 from lba_mpi.storage.fields import StoredField, open_field
 from lba_mpi.storage.fields.formats import size_set_by
 from lba_mpi.storage.fields.loading import read_links, verified_for
+from lba_mpi.storage.fields.origin import log_weight_of
 from lba_mpi.storage.fields.survey import u1_plaquette_and_charge
 from lba_mpi.storage.ranks import on_each, on_first
 
@@ -51,6 +55,8 @@ def _describe(field: StoredField, digest: str) -> dict[str, Any]:
         "checksum": "absent" if field.checksum is None else "ok",
         "field_digest": digest,
         "updates_done": field.updates_done,
+        "log_weight": _log_weight(field),
+        "approximate": approximation_of([field]),
     }
     if field.phi_prime:
         facts |= {"boundary": "sf", "phi": field.phi, "phi_prime": field.phi_prime}
@@ -62,13 +68,21 @@ def _describe(field: StoredField, digest: str) -> dict[str, Any]:
     return facts
 
 
+def _log_weight(field: StoredField) -> float | None:
+    try:
+        return log_weight_of(field)
+    except InputError as error:
+        logging.getLogger(__name__).warning("%s", error)
+        return None
+
+
 def _measure(field: StoredField, job: Job, comm: Any) -> dict[str, Any]:
     from lba_mpi.production.chain import Chain
     from lba_mpi.production.launch import ranks_on_this_host
 
     neighbours = ranks_on_this_host(comm)
     on_each(comm, lambda: check_memory(job, comm.size, neighbours))
-    chain = Chain(job, comm)
+    chain = Chain(job, comm, inputs=Inputs(job, job.key()))
     chain.start_from(read_links(field, chain.state()["links"], comm))
     chain.update(0)
     measured = {name: x.tolist() for name, x in chain.measure(0).items() if name not in SURVEYED}

@@ -32,6 +32,7 @@ class Loop:
         self.job, self.chain, self.writer, self.ranks = job, chain, writer, writer.ranks
         self.done, self.total = writer.manifest.updates_done, writer.manifest.updates_wanted
         self.records, self.pace = Records(), Pace()
+        self.log_weight: float | None = None
 
     def run(self, stop_reason: Callable[[float], str | None], progress: Progress) -> str | None:
         """The reason for stopping early, if any. `stop_reason` is as `Stopper.reason`."""
@@ -59,6 +60,7 @@ class Loop:
             record = chain.update(number)
             seconds = time.perf_counter() - began
             records.add(number, {**record, "seconds": seconds, **chain.measure(number)})
+            self.log_weight = record.get("log_weight")
         self.done = stop
 
     def next_event(self) -> int:
@@ -80,7 +82,7 @@ class Loop:
         if self.done == self.total or self.records.nbytes > MOST_RECORD_BYTES:
             return True
         if isinstance(every, timedelta):
-            return time.monotonic() - self.pace.last_checkpoint >= every.total_seconds()
+            return self.pace.is_checkpoint_due(every.total_seconds())
         return self.done % every == 0
 
     def finite_state(self) -> dict[str, Block]:
@@ -96,7 +98,12 @@ class Loop:
         """Before the checkpoint that covers it, so that a crash can only make us save it twice."""
         writer = self.writer
         path = writer.folder / "fields" / f"field-{self.done:010d}.h5"
-        attributes = writer.attributes() | {"updates_done": self.done}
+        attributes = self.chain.stored_header  # a copy of a stored field is still that field
+        if attributes is None:
+            attributes = writer.attributes() | {"updates_done": self.done}
+            attributes["key"] = f"{self.chain.generator.key:016x}"
+            if self.log_weight is not None:
+                attributes["log_weight"] = self.log_weight
         save_field(path, writer.drafts, attributes, self.finite_state()["links"], self.ranks)
 
     def checkpoint(self, reason: str | None) -> None:

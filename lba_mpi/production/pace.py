@@ -3,6 +3,7 @@
 import time
 
 BATCH_SECONDS = 0.05
+FIRST_CHECKPOINT_SECONDS = 10.0
 
 
 class Pace:
@@ -10,7 +11,7 @@ class Pace:
         self.seconds_per_update = 0.0
         """The mean, measurements and checkpoints included."""
         self.checkpoint_seconds = 0.0
-        self.last_checkpoint = time.monotonic()
+        self._began = self.last_checkpoint = time.monotonic()
         self._longest_batch = self._longest_checkpoint = self._latest_rate = 0.0
         self._since: float | None = None
         self._updates = 0
@@ -28,6 +29,12 @@ class Pace:
         self.last_checkpoint = time.monotonic()
         self.checkpoint_seconds += seconds
         self._longest_checkpoint = max(self._longest_checkpoint, seconds)
+
+    def is_checkpoint_due(self, every: float) -> bool:
+        """Intervals double up to `every`, for early results; these take at most 2% of the time."""
+        early = FIRST_CHECKPOINT_SECONDS, self.last_checkpoint - self._began
+        interval = min(every, max(*early, 50 * self._longest_checkpoint))
+        return time.monotonic() - self.last_checkpoint >= interval
 
     def batch(self, previous: int) -> int:
         """As many updates as take `BATCH_SECONDS`, approached cautiously from below."""

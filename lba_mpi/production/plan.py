@@ -8,10 +8,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from lba_mpi.errors import InputError
-from lba_mpi.job import Hmc, Job, Lba, Point, Solved, expand
+from lba_mpi.job import External, Hmc, Job, Lba, Point, Solved
 from lba_mpi.job.settings import find
 from lba_mpi.production.folders import check_scan_folder
+from lba_mpi.production.inputs import find_inputs, warn_of_idle_additions
+from lba_mpi.production.names import first_manifest, named_points
 from lba_mpi.storage import RunState, find_runs, read_run, read_state
+from lba_mpi.storage.manifest import newest_manifest
 from lba_mpi.storage.scans import Index, IndexedPoint, read_index, run_folder, write_index
 
 # Rough sizes, in applications of Q. They only order the runs.
@@ -49,13 +52,23 @@ def update_cost(job: Job) -> float:
 
 def plan_scan(job: Job, out: Path) -> list[PlannedRun]:
     """All runs, dearest first, in an order that depends on the job alone. Writes nothing."""
-    check_scan_folder(job, out)
+    points = named_points(job, out, check_scan_folder(job, out))
+    points = [_with_inputs(point, out) for point in points]
     runs = [
         PlannedRun(point, replica, run_folder(out, point.name, replica))
-        for point in expand(job)
+        for point in points
         for replica in range(job.replicas)
     ]
     return sorted(runs, key=lambda run: -update_cost(run.point.job) * run.updates_wanted)
+
+
+def _with_inputs(point: Point, out: Path) -> Point:
+    if not point.job.files():
+        return point
+    stored = first_manifest(out, point.name)
+    if not isinstance(point.job.algorithm, External) and not (stored and stored.updates_done):
+        return point  # a bad start file fails this point alone
+    return point._replace(job=find_inputs(point.job, stored.replica if stored else 0, stored).job)
 
 
 def select_runs(
@@ -101,6 +114,10 @@ def enter_points(job: Job, out: Path, runs: list[PlannedRun]) -> None:
         for run in runs
     }
     jobs = {run.point.name: run.point.job for run in runs}
+    if old and job.resolved() != old["job"]:
+        finished = (run for run in runs if run.state().state == "done")
+        if (run := next(finished, None)) and (manifest := newest_manifest(run.folder)):
+            warn_of_idle_additions(run.point.job, manifest)
     stored: dict[str, dict[str, Any]] = {}
     keys = job.scanned_keys()
     for entry in old["points"] if old else ():

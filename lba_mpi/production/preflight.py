@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from lba_mpi.job import Job, Lba
 from lba_mpi.numerics.orderings import half_of_the_roots
 from lba_mpi.numerics.polynomial import Polynomial
+from lba_mpi.production.inputs import find_inputs
 
 
 def default_ranks(job: Job) -> int:
@@ -13,14 +14,18 @@ def default_ranks(job: Job) -> int:
     return math.prod(job.process_grid or ())
 
 
-def check_runs(jobs: Iterable[Job], ranks: int) -> None:
-    """Raise the InputError that any of these new runs would meet on `ranks` ranks."""
-    factorised = set()
+def check_runs(jobs: Iterable[Job], ranks: int) -> list[Job]:
+    """Raise the InputError that any of these new runs would meet on `ranks` ranks.
+
+    Returns the jobs as they would run.
+    """
+    factorised, checked = set(), []
     for job in jobs:
         job.check_ranks(ranks)
-        job.check_start()
+        checked.append(find_inputs(job).job if job.files() else job)
         if isinstance(lba := job.algorithm, Lba) and lba.correction.startswith("accept1"):
             factorised.add((Polynomial(lba.n, lba.epsilon), lba.ordering))
     for polynomial, ordering in factorised:
         if ordering != "bitreversal":  # always stable, and a large scan has thousands
             half_of_the_roots(polynomial, ordering)
+    return checked

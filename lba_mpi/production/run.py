@@ -9,6 +9,7 @@ from pathlib import Path
 from lba_mpi.errors import InputError
 from lba_mpi.job import FileStart, Job, check_memory
 from lba_mpi.production.folders import check_run_folder, check_same_job
+from lba_mpi.production.inputs import Inputs, find_inputs, warn_of_idle_additions
 from lba_mpi.production.launch import MPI, ranks_on_this_host, world
 from lba_mpi.production.progress import Progress
 from lba_mpi.production.stopping import Stopper, catching_signals
@@ -51,20 +52,23 @@ def run_chain(
     progress: Progress,
 ) -> RunState:
     """One run of a job or of a scan. Collective. `stop_reason` is as `Stopper.reason`."""
-    total = job.thermalization + job.updates
     stored = on_first(comm, lambda: check_run_folder(job, folder, replica))
+    inputs = on_first(comm, lambda: find_inputs(job, replica, stored))
+    total = job.thermalization + inputs.job.updates
     done = stored.updates_done if stored else 0
     if (
         stored
         and done >= max(total, stored.updates_wanted)
+        and stored.ensemble == inputs.ensemble
         and not find_damage(folder, stored, comm)
     ):
+        on_first(comm, lambda: warn_of_idle_additions(job, stored))
         progress.say(f"already done, with {done} updates")
         return RunState(folder, "done", done, total)
     reason = next(filter(None, comm.allgather(stop_reason())), None)
     if reason is None:
         with closing(progress):
-            done, reason = _continue(job, replica, folder, comm, done, stop_reason, progress)
+            done, reason = _continue(inputs, replica, folder, comm, done, stop_reason, progress)
     if reason is None:
         progress.say(f"done, with {done} updates")
         return RunState(folder, "done", done, total)
@@ -73,7 +77,7 @@ def run_chain(
 
 
 def _continue(
-    job: Job,
+    inputs: Inputs,
     replica: int,
     folder: Path,
     comm: MPI.Intracomm,
@@ -82,8 +86,7 @@ def _continue(
     progress: Progress,
 ) -> tuple[int, str | None]:
     """Go on from the newest whole checkpoint, `expected` to hold so many updates."""
-    if expected == 0:
-        on_first(comm, job.check_start)
+    job = inputs.job
     # Refusals and finished runs need not wait for numba.
     from lba_mpi.parallel import cache
     from lba_mpi.production.chain import Chain
@@ -92,8 +95,10 @@ def _continue(
 
     if cache.is_empty():
         progress.say("compiling the kernels, which takes about a minute and is needed only once")
-    chain = Chain(job, comm, replica)
+    chain = Chain(job, comm, replica, inputs)
     start = describe_start(comm, chain.process_grid) | {"updates": job.updates}
+    if inputs.added:
+        start["added"] = list(inputs.added)
 
     def read_start() -> None:
         if isinstance(job.start, FileStart):
@@ -104,11 +109,15 @@ def _continue(
     with RunWriter(folder, comm) as writer:
         manifest = writer.recover() or Manifest(job.resolved(), replica)
         check_same_job(job, manifest.job, folder)  # another may have come before our claim
+        if manifest.updates_done > expected and job.files():
+            raise InputError(f"another process has just advanced {folder}; start again")
         if manifest.updates_done > 0:
             chain.restore(writer.read_state(manifest, chain.state()))
         elif expected > 0:
             read_start()
-        writer.begin(replace(manifest, job=job.resolved()), start)
+        key = None if inputs.key == job.key(replica) else inputs.key
+        manifest = replace(manifest, job=job.resolved(), key=key, ensemble=inputs.ensemble)
+        writer.begin(manifest, start)
         loop = Loop(job, chain, writer)
         if loop.done > loop.total:
             progress.say(f"the job asks for only {loop.total} updates; raise `updates` to go on")

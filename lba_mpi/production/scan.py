@@ -10,7 +10,7 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from lba_mpi.errors import InputError, SimulationError
+from lba_mpi.errors import OUT_OF_MEMORY, InputError, SimulationError, is_out_of_memory
 from lba_mpi.job import Job, check_memory, memory_per_rank
 from lba_mpi.production.launch import MPI, ranks_on_this_host, world
 from lba_mpi.production.plan import (
@@ -170,11 +170,13 @@ def _attempt(
         return run_chain(run.point.job, run.replica, run.folder, group, stop_reason, progress)
     except Exception as error:
         expected = isinstance(error, InputError | SimulationError)
-        if not expected:
-            if group.size > 1:
-                raise  # it may be this rank's alone, and the others would wait for ever
+        if not expected and group.size > 1:
+            raise  # it may be this rank's alone, and the others would wait for ever
+        if not (expected or is_out_of_memory(error)):
             traceback.print_exc()
-        message = str(error) if expected else repr(error)
+        message = (
+            OUT_OF_MEMORY if is_out_of_memory(error) else str(error) if expected else repr(error)
+        )
         if not isinstance(error, ClaimedError):
             with suppress(InputError, SimulationError), RunWriter(run.folder, group) as writer:
                 writer.record_failure(message)

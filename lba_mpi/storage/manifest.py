@@ -39,6 +39,21 @@ class Segment(TypedDict):
     files: list[File]
 
 
+class MeasuredField(TypedDict):
+    path: str
+    identity: str  # of its content
+    place: int | None  # in the order of the chains that made the fields; None if it does not count
+    log_weight: float | None
+
+
+class MeasuredEnsemble(TypedDict):
+    """The stored fields of an `external` run: update i measures on `fields[i]`."""
+
+    distribution: dict[str, Any]
+    approximate: str | None
+    fields: list[MeasuredField]
+
+
 @dataclass(frozen=True)
 class Manifest:
     job: dict[str, Any]
@@ -49,6 +64,8 @@ class Manifest:
     segments: list[Segment] = field(default_factory=list)
     checkpoint: list[File] = field(default_factory=list)
     history: list[dict[str, Any]] = field(default_factory=list)
+    key: int | None = None  # of the random numbers, where it is not the one that `job` gives
+    ensemble: MeasuredEnsemble | None = None
 
     @property
     def updates_wanted(self) -> int:

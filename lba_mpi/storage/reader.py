@@ -10,7 +10,7 @@ import numpy as np
 
 from lba_mpi.errors import InputError
 from lba_mpi.storage.files import DamagedError
-from lba_mpi.storage.manifest import Manifest, newest_manifest, verify
+from lba_mpi.storage.manifest import Manifest, MeasuredEnsemble, newest_manifest, verify
 from lba_mpi.storage.scans import find_runs
 from lba_mpi.storage.segments import Series, read_series
 
@@ -29,6 +29,10 @@ class StoredRun:
     """One entry for each start: when, where, with which versions, from which update."""
     series: Mapping[str, Series]
     """Each look-up reads the disk, and may raise `DamagedError`. `seconds` is summed over ranks."""
+    key: int | None = None
+    """Of the random numbers, where it is not the one that `job` gives."""
+    ensemble: MeasuredEnsemble | None = None
+    """The stored fields that an `external` run measures on."""
 
 
 def read_run(folder: str | os.PathLike[str]) -> StoredRun:
@@ -47,6 +51,8 @@ def read_run(folder: str | os.PathLike[str]) -> StoredRun:
         manifest.field_digest,
         manifest.history,
         _StoredSeries(folder, manifest),
+        manifest.key,
+        manifest.ensemble,
     )
 
 

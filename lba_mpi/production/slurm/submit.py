@@ -21,6 +21,7 @@ from lba_mpi.errors import InputError, SimulationError
 from lba_mpi.job import Job, expand
 from lba_mpi.job.loading import job_text
 from lba_mpi.production.folders import check_run_folder
+from lba_mpi.production.inputs import find_inputs
 from lba_mpi.production.plan import PlannedRun, enter_points, plan_scan
 from lba_mpi.production.preflight import check_runs, default_ranks
 from lba_mpi.production.slurm import commands, scripts
@@ -47,7 +48,8 @@ def submit(job: Job, out: Path, site: Site, request: Request) -> Iterator[str]:
     ranks = request.ranks_per_run or default_ranks(job)
     is_scan = bool(job.scanned_keys()) or job.replicas > 1 or read_index(out) is not None
     if not is_scan:
-        check_run_folder(job, out)
+        stored = check_run_folder(job, out)
+        job = find_inputs(job, 0, stored).job
     plan = plan_scan(job, out) if is_scan else [PlannedRun(expand(job)[0], 0, out)]
     if os.path.lexists(out / STOP_FILE):
         raise InputError(f"{out / STOP_FILE} would stop every task at once; remove it first")

@@ -54,6 +54,13 @@ class StoredField(ABC):
     job: dict[str, Any] | None = None
     """The resolved job that made the field, if it is one of ours."""
     updates_done: int | None = None
+    replica: int | None = None
+    key: str | None = None
+    """Of its chain's random numbers."""
+    log_weight: float | None = None
+    """As recorded; `origin.log_weight_of` also finds one that is not."""
+    approximate: str | None = None
+    """Why the field is not exact, as recorded; its job or its run may show other reasons."""
     doubts: tuple[str, ...] = ()
     """What had to be assumed of the file, each as the rest of a sentence about it."""
 
@@ -135,6 +142,13 @@ class StoredField(ABC):
                 f"not {spell_angles(phi_prime)}"
             )
         self.phi_prime = phi_prime
+
+    def digest(self) -> str:
+        """The `field_digest` of the links, which are not checked."""
+        sha256 = hashlib.sha256()
+        for links in self.slices():
+            sha256.update(canonical(links))
+        return sha256.hexdigest()
 
     def verify(self) -> str:
         """Check the links, a time slice at a time, and return their `field_digest`."""

@@ -29,6 +29,7 @@ class CheckpointField(StoredField):
         corners = [np.add(block["offset"], block["size"]) for block in placements]
         self.set_shape(np.max(corners, axis=0).tolist())
         self.set_job(manifest.job)
+        self.replica = manifest.replica
         self.checksum, self.updates_done = manifest.field_digest, manifest.updates_done
 
     def read(self, region: Region) -> Links:

@@ -1,5 +1,6 @@
 """Writing a stored field in another format, a few time slices at a time. Not collective."""
 
+import logging
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -15,7 +16,10 @@ from lba_mpi.storage.fields.ildg import write_ildg
 from lba_mpi.storage.fields.native import write_native
 from lba_mpi.storage.fields.nersc import write_nersc
 from lba_mpi.storage.fields.openqcd import write_openqcd
+from lba_mpi.storage.fields.origin import log_weight_of
 from lba_mpi.storage.files import publishing, sync_folder, token
+
+log = logging.getLogger(__name__)
 
 Writer = Callable[[Path, StoredField, Encoding], None]
 
@@ -52,8 +56,12 @@ def convert_field(
     rows: int = 3,
     phi_prime: Sequence[float] | None = None,
     overrides: Sequence[str] = (),
+    judge: Callable[[list[StoredField]], str | None] | None = None,
 ) -> None:
-    """Verify `source`, then write `out` whole or not at all, and never over anything."""
+    """Verify `source`, then write `out` whole or not at all, and never over anything.
+
+    `judge` says why fields are approximate, if they are.
+    """
     name = format or _format_by_suffix(out)
     target = TARGETS[name]
     if bits not in target.bits:
@@ -81,6 +89,8 @@ def convert_field(
             raise InputError(str(error)) from None
         field.assume_boundary(angles)
     field.verify()
+    field.approximate = judge([field]) if judge else field.approximate
+    _carry_weight(field, name)
 
     draft = out.with_name(f".{out.name}.{token()}")
     try:
@@ -88,6 +98,28 @@ def convert_field(
         _rename_to_new(draft, out)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _carry_weight(field: StoredField, format: str) -> None:
+    """Find the weight for the new header; or say what the copy will lack."""
+    try:
+        field.log_weight = log_weight_of(field)
+    except InputError as error:
+        log.warning("%s", error)
+    if format == "hdf5":
+        return
+    if field.log_weight is not None:
+        log.warning(
+            "the %s format cannot record the field's weight (log_weight = %r), without which "
+            "averages are wrong; hdf5 keeps it",
+            *(format, field.log_weight),
+        )
+    if field.approximate:
+        log.warning(
+            "the %s format cannot record that the field is approximate: %s",
+            format,
+            field.approximate,
+        )
 
 
 def _format_by_suffix(out: Path) -> str:

@@ -20,19 +20,25 @@ def load_links(path: Path, job: Job, own: Block, ranks: Ranks) -> tuple[Links, s
     return read_links(field, own, ranks), digest
 
 
-def verified_for(job: Job, field: StoredField) -> tuple[StoredField, str]:
-    """The field and its digest, if it is sound and has the job's lattice and boundaries."""
+def check_header_for(job: Job, field: StoredField) -> None:
+    """Refuse another lattice or other boundaries, as far as the header shows them."""
     if field.label != job.lattice.label:
         raise InputError(
             f"{field.path} holds a {field.label} lattice, but the job's is {job.lattice.label}"
         )
     if job.boundary == "sf":
         field.assume_boundary(job.sf.phi_prime)
-    digest = field.verify()
-    if field.phi_prime and job.boundary != "sf":
+    elif field.phi_prime:
         raise InputError(
             f"{field.path} has Schrödinger-functional boundaries, but the job's are {job.boundary}"
         )
+
+
+def verified_for(job: Job, field: StoredField) -> tuple[StoredField, str]:
+    """The field and its digest, if it is sound and has the job's lattice and boundaries."""
+    check_header_for(job, field)
+    digest = field.verify()
+    check_header_for(job, field)  # some formats show their boundaries only now
     if field.phi and job.boundary == "sf" and not lies_on_boundary(field.time_slice(0), job.sf.phi):
         raise InputError(
             f"{field.path} has phi = {spell_angles(field.phi)} at t = 0, but the job's sf.phi is "

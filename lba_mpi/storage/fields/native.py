@@ -17,6 +17,14 @@ from lba_mpi.storage.fields.survey import Links
 from lba_mpi.storage.files import DamagedError, plain_attributes, publishing_hdf5, reading_hdf5
 from lba_mpi.storage.ranks import Ranks, on_each
 
+PLAIN_ATTRIBUTES = {
+    "updates_done": int,
+    "replica": int,
+    "key": str,
+    "log_weight": float,
+    "approximate": str,
+}
+
 
 def save_field(
     path: Path, drafts: Path, attributes: Mapping[str, Any], links: Block, ranks: Ranks
@@ -35,14 +43,18 @@ def save_field(
     on_each(ranks, take_part)
 
 
-def write_native(path: Path, field: StoredField) -> None:
+def header_of(field: StoredField) -> dict[str, Any]:
+    """The attributes that a copy of the field keeps."""
     known = {
         "job": json.dumps(field.job) if field.job else None,
-        "updates_done": field.updates_done,
+        **{name: getattr(field, name) for name in PLAIN_ATTRIBUTES},
         "phi_prime": field.phi_prime,
     }
-    attributes = {name: value for name, value in known.items() if value is not None}
-    _write(path, path.parent, attributes, field.shape, field.slices())
+    return {name: value for name, value in known.items() if value is not None}
+
+
+def write_native(path: Path, field: StoredField) -> None:
+    _write(path, path.parent, header_of(field), field.shape, field.slices())
 
 
 def _write(
@@ -81,8 +93,8 @@ class NativeField(StoredField):
         try:
             if "job" in header:
                 self.set_job(json.loads(header["job"]))
-            if "updates_done" in header:
-                self.updates_done = int(header["updates_done"])
+            for name in header.keys() & PLAIN_ATTRIBUTES.keys():
+                setattr(self, name, PLAIN_ATTRIBUTES[name](header[name]))
             if "phi_prime" in header:
                 self.phi_prime = parse_angles(header["phi_prime"])
         except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
