@@ -12,13 +12,13 @@ import numpy as np
 import pytest
 
 import lba_mpi
-import lba_mpi.job
 from lba_mpi.analysis import observables
 from lba_mpi.cli import main
-from lba_mpi.job import load_job, make_job
+from lba_mpi.job import make_job
 from lba_mpi.job import measurements as keys
 from lba_mpi.job.examples import examples
-from lba_mpi.production import measurements
+from lba_mpi.production import jobs, measurements
+from lba_mpi.production.jobs import load_job
 from lba_mpi.production.tuning.pilots import Clock
 from tests.shortening import shortened
 
@@ -72,7 +72,7 @@ def execute(line):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda p: p.name)
 def test_the_examples_of_a_page_work_in_their_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(lba_mpi.job, "load_job", lambda *given: shortened(load_job(*given), 150))
+    monkeypatch.setattr(jobs, "load_job", lambda *given: shortened(load_job(*given), 150))
     looks = itertools.count()  # tuning gets 15 updates to the second, on any machine
     monkeypatch.setattr(Clock, "__call__", lambda _: next(looks) / 15)
     provide("".join(code for _, code in blocks(page)))

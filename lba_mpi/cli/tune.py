@@ -57,7 +57,7 @@ def command(
     For the LBA these are c_M, n, epsilon and reflections; for HMC, the steps. Pilot runs are spread
     over the ranks. An existing file is never overwritten.
     """
-    from lba_mpi.job import load_job
+    from lba_mpi.production.jobs import load_job
     from lba_mpi.production.launch import world
     from lba_mpi.production.preflight import default_ranks
     from lba_mpi.production.tuning.output import check_target, tuned_text, write_new

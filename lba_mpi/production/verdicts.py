@@ -26,7 +26,7 @@ def _approximation(field: StoredField) -> str | None:
         return None
     # Away from its run, a field can be judged only by its job.
     run = run_of(field) or StoredRun(Path(), field.job, 0, 0, None, [], {})
-    version = repr((run.job, run.replica, run.field_digest))
+    version = repr((run.job, run.replica, run.updates_done, run.history[-1:]))
     if version not in _judged:
         _judged[version] = _judge(run)
     return _judged[version]

@@ -95,7 +95,7 @@ def _run(folder: Path, version: int) -> StoredRun:
 
 
 def _log_weights(run: StoredRun) -> dict[int, float]:
-    return _read_log_weights(run.folder, run.updates_done, run.field_digest)
+    return _read_log_weights(run.folder, run.updates_done, repr(run.history[-1:]))
 
 
 @lru_cache(maxsize=2)
