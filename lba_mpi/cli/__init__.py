@@ -12,6 +12,7 @@ import sys
 import time
 import traceback
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NoReturn
 
 import click
@@ -48,12 +49,32 @@ class LazyGroup(click.Group):
 
 @click.group(cls=LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="lba_mpi")
-def lba() -> None:
+@click.option(
+    "--status-file",
+    metavar="FILE",
+    type=click.Path(path_type=Path, dir_okay=False),
+    help="Write the status 0 or 75 to FILE too, for batch scripts: launchers may change it.",
+)
+def lba(status_file: Path | None) -> None:
     """Lattice field theory with the Local Bosonic Algorithm and HMC.
 
     Exit status: 0 done; 1 failed; 2 bad input, nothing started; 75 stopped early at a checkpoint,
     run it again.
     """
+
+
+@lba.result_callback()
+def _leave_status(status: int | None, status_file: Path | None) -> int | None:
+    if status_file:
+        world = _world()
+        if world is None or world.rank == 0:
+            try:
+                status_file.write_text(f"{status or 0}\n")
+            except OSError as error:
+                logging.getLogger(__name__).warning("the status file is not written: %s", error)
+        if world is not None:
+            world.Barrier()  # a launcher may kill all ranks as soon as one has exited
+    return status
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:

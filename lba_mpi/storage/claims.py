@@ -8,8 +8,9 @@ A beat changes the folder's time stamp, by the file server's clock on NFS and by
 Lustre. Either may be far from ours, so no holder counts as dead until we have ourselves watched
 its stamp stand still. The stamp's apparent age only decides how long we watch.
 
-Safety does not rest on that judgement. A holder drafts every file inside its claim, and whoever
-takes over removes the claim first. So a holder that was only stalled can publish nothing more.
+Safety does not rest on that judgement. A holder publishes only while its claim exists, and whoever
+takes over removes the claim first (see `files.publishing`). So a holder that was only stalled can
+publish nothing more.
 
 Nothing here is collective.
 """

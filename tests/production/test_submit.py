@@ -48,7 +48,7 @@ def tasks(out, number=1):
 
 def test_arrays_are_chunked_take_turns_and_are_followed_by_the_reduction(out):
     submitted(SCAN, out, throttle=7)
-    sent = [line.split()[4:] for line in Path("sent").read_text().splitlines()]
+    sent = [line.partition(".log ")[2].split() for line in Path("sent").read_text().splitlines()]
     array, reduction = f"{out}/slurm/001/array.sbatch", f"{out}/slurm/001/reduce.sbatch"
     assert sent == [
         ["--array=0-1%7", array, "0"],

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from lba_mpi.errors import InputError
+from lba_mpi.production.stopping import slurm_environment
 
 DEFAULT_MAX_ARRAY_SIZE = 1001
 PATIENCE_SECONDS = 300
@@ -17,15 +18,23 @@ class SlurmError(InputError):
     """A command of Slurm is missing, or refused."""
 
 
+class JobId(NamedTuple):
+    number: str
+    cluster: str | None  # if Slurm names it
+
+
 class QueuedTask(NamedTuple):
     name: str
-    array: str  # its job number
+    array: JobId
     number: int
 
 
+def addressed_to(clusters: str | None) -> list[str]:
+    """The option that sends a command to these clusters, instead of the local one."""
+    return [f"--clusters={clusters}"] if clusters else []
+
+
 def answer(command: Sequence[str]) -> str:
-    # SQUEUE_STATES and the like would hide jobs from us.
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("SQUEUE_")}
     try:
         done = subprocess.run(
             command,
@@ -33,7 +42,7 @@ def answer(command: Sequence[str]) -> str:
             text=True,
             errors="replace",
             timeout=PATIENCE_SECONDS,
-            env=environment,
+            env=slurm_environment(),
         )
     except OSError as error:
         raise SlurmError(
@@ -47,13 +56,13 @@ def answer(command: Sequence[str]) -> str:
     return done.stdout
 
 
-def sbatch(command: Sequence[str]) -> str:
-    """The job number, from an sbatch command with --parsable. Wrappers may print more lines."""
+def sbatch(command: Sequence[str]) -> JobId:
+    """Run an sbatch command that has --parsable. Wrappers may print more lines than the job's."""
     said = answer(command)
-    numbers = re.findall(r"^(\d+)(?:;\S+)?$", said, re.MULTILINE)
-    if not numbers:
+    jobs = re.findall(r"^(\d+)(?:;(\S+))?$", said, re.MULTILINE)
+    if not jobs:
         raise SlurmError(f"sbatch gave no job number, but said {said.strip()!r}")
-    return numbers[-1]
+    return JobId(jobs[-1][0], jobs[-1][1] or None)
 
 
 def output_option(folder: Path, name: str) -> str:
@@ -64,9 +73,12 @@ def output_option(folder: Path, name: str) -> str:
     return f"--output={str(folder).replace('%', '%%')}/{name}-{numbers}.log"
 
 
-def max_array_size() -> int:
-    """The most tasks that one array may have."""
-    configuration = answer(["scontrol", "show", "config"])
+def max_array_size(clusters: str | None = None) -> int:
+    """The most tasks that one array may have. scontrol takes one cluster at a time."""
+    names = clusters.split(",") if clusters and clusters != "all" else [""]
+    configuration = "\n".join(
+        answer(["scontrol", *addressed_to(name), "show", "config"]) for name in names
+    )
     limits = re.findall(r"(?:^MaxArraySize\s*= |\bmax_array_tasks=)(\d+)", configuration, re.M)
     size = min(map(int, limits), default=DEFAULT_MAX_ARRAY_SIZE)
     if size == 0:
@@ -74,10 +86,14 @@ def max_array_size() -> int:
     return size
 
 
-def queued_tasks() -> list[QueuedTask]:
+def queued_tasks(clusters: str | None = None) -> list[QueuedTask]:
     """This user's array tasks that wait or run."""
-    listing = answer(
-        ["squeue", "--noheader", "--all", "--array", f"--user={os.getuid()}", "--format=%F %K %j"]
-    )
-    rows = re.findall(r"^(\d+) (\d+) (.*)$", listing, re.MULTILINE)
-    return [QueuedTask(name, array, int(number)) for array, number, name in rows]
+    # With --noheader, squeue would not say where each cluster's part begins.
+    options = ["--all", "--array", f"--user={os.getuid()}", "--format=%F %K %j"]
+    tasks, cluster = [], None
+    for line in answer(["squeue", *addressed_to(clusters), *options]).splitlines():
+        if heading := re.fullmatch(r"CLUSTER: (\S+)", line):
+            cluster = heading[1]
+        elif row := re.fullmatch(r"(\d+) (\d+) (.*)", line):
+            tasks.append(QueuedTask(row[3], JobId(row[1], cluster), int(row[2])))
+    return tasks

@@ -21,10 +21,15 @@ ARRAY = """\
 # Line $1 + $SLURM_ARRAY_TASK_ID + 1 of {tasks} says what this task runs.
 read -ra arguments < <(sed -n "$((${{1:-0}} + SLURM_ARRAY_TASK_ID + 1))p" "$out"/{tasks})
 
+# The ranks leave their status in a file, because launchers change it.
+status_file=$out/{folder}/${{SLURM_ARRAY_JOB_ID}}_$SLURM_ARRAY_TASK_ID.status
+: >"$status_file"
+
 signal=
 trap 'signal=${{signal:-USR1}}; kill -USR1 "$launcher"' USR1
 trap 'signal=TERM; kill -USR1 "$launcher"' TERM
-{launcher} -n {ranks} {lba} "${{arguments[@]}}" "$out"/{job} --out "$out" &
+{launcher} -n {ranks} {lba} --status-file "$status_file" \\
+    "${{arguments[@]}}" "$out"/{job} --out "$out" &
 launcher=$!
 wait "$launcher"
 status=$?
@@ -32,6 +37,8 @@ while kill -0 "$launcher" 2>/dev/null; do  # a signal ends `wait` early
     wait "$launcher"
     status=$?
 done
+read -r own_status <"$status_file" && status=$own_status
+rm -f "$status_file"
 
 # Status 75 is a stop at a checkpoint. Go on later, unless cancelled or told to stop.
 if [[ $signal != TERM && ! -e $out/{stop} && ($status = 75 || $signal && $status != 0) ]]; then
@@ -41,10 +48,27 @@ exit "$status"
 """
 
 
+def array_options(site: Site, ranks: int, time: timedelta | None) -> list[str]:
+    """For tasks of `ranks` ranks."""
+    return _options(site, [f"--ntasks={ranks}", "--requeue"], time)
+
+
+def reduce_options(site: Site) -> list[str]:
+    return _options(site, ["--ntasks=1", "--nodes=1"], site.reduce_time or site.time)
+
+
+def _options(site: Site, own: list[str], time: timedelta | None) -> list[str]:
+    """Of two options that clash, the later one holds."""
+    minutes = time and math.ceil(time.total_seconds() / 60)
+    named = {"partition": site.partition, "account": site.account, "time": minutes}
+    given = (f"--{name}={value}" for name, value in named.items() if value)
+    return [*site.options, *given, *own, "--open-mode=append"]
+
+
 def array_script(site: Site, folder: Path, ranks: int, time: timedelta | None) -> str:
-    """For tasks of `ranks` ranks. `folder` holds this submission, relative to the output folder."""
-    options = [f"--ntasks={ranks}", "--requeue"]
-    return opening(site, options, time) + ARRAY.format(
+    """`folder` holds this submission, relative to the output folder."""
+    return opening(site, array_options(site, ranks, time)) + ARRAY.format(
+        folder=folder,
         tasks=folder / TASKS_FILE,
         job=folder / JOB_FILE,
         launcher=site.launch_command(),
@@ -55,22 +79,19 @@ def array_script(site: Site, folder: Path, ranks: int, time: timedelta | None) -
 
 
 def reduce_script(site: Site) -> str:
-    script = opening(site, ["--ntasks=1", "--nodes=1"], site.reduce_time or site.time)
-    return script + f'exec {lba_command()} reduce "$out"\n'
+    return opening(site, reduce_options(site)) + f'exec {lba_command()} reduce "$out"\n'
 
 
-def opening(site: Site, options: list[str], time: timedelta | None) -> str:
-    """Directives, then the site's environment. Of two options that clash, the later one holds."""
-    minutes = time and math.ceil(time.total_seconds() / 60)
-    named = {"partition": site.partition, "account": site.account, "time": minutes}
-    options = [*site.options, *(f"--{k}={v}" for k, v in named.items() if v), *options]
+def opening(site: Site, options: list[str]) -> str:
+    """Directives, then the site's environment."""
     modules = [shlex.join(["module", "load", *site.modules])] if site.modules else []
     lines = [
         "#!/bin/bash",
-        *(f"#SBATCH {option}" for option in [*options, "--open-mode=append"]),
+        *(f"#SBATCH {option}" for option in options),
         "# Written by `lba submit`; to be started in the output folder.",
         "out=$PWD",
         *(["set -e", *site.setup, *modules, "set +e"] if site.setup or modules else []),
+        "unset SLURM_CLUSTERS  # from here on, Slurm's commands are for the cluster that we are on",
     ]
     return "\n".join(lines) + "\n\n"
 

@@ -4,10 +4,12 @@ import os
 import re
 import shlex
 import sys
+from collections.abc import Iterable
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, ValidationError
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError
 
 from lba_mpi.job.document import read_document
 from lba_mpi.job.section import Section, first_refusal
@@ -25,8 +27,25 @@ def text_like(pattern: str, expected: str) -> BeforeValidator:
     return BeforeValidator(check)
 
 
+def words_of(options: Iterable[str]) -> list[str]:
+    """As sbatch splits its #SBATCH lines."""
+    return [word for option in options for word in shlex.split(option, comments=True)]
+
+
+def with_closed_quotes(option: str) -> str:
+    try:
+        words_of([option])
+    except ValueError:
+        raise ValueError(f"a quote or a backslash is left open in {shown(option)}") from None
+    return option
+
+
 Name = Annotated[str, text_like(r"[\w.,:@/+-]+", "a name without spaces")]
-Option = Annotated[str, text_like(r"--?\w.*", "an option of sbatch, such as --qos=long")]
+Option = Annotated[
+    str,
+    text_like(r"--?\w.*", "an option of sbatch, such as --qos=long"),
+    AfterValidator(with_closed_quotes),
+]
 Command = Annotated[str, text_like(r".+", "a shell command on one line")]
 
 
@@ -40,6 +59,14 @@ class Site(Section):
     modules: list[Name] = Field(default=[])
     launcher: Command | None = None
     max_array_size: PositiveCount | None = None
+
+    def clusters(self) -> str | None:
+        """Where sbatch would send a job, by `options` or the environment; None for this cluster."""
+        named = os.environ.get("SLURM_CLUSTERS") or os.environ.get("SBATCH_CLUSTERS")
+        for word, following in pairwise([*words_of(self.options), ""]):
+            if option := re.fullmatch(r"(?:-M|--clusters?(?:=|$))(.*)", word):
+                named = option[1] or following
+        return named or None
 
     def launch_command(self) -> str:
         """The launcher; by default mpiexec, that of our virtual environment if it has one."""
