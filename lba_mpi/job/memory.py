@@ -11,6 +11,7 @@ from lba_mpi.job.algorithms import Dynamical, Lba
 from lba_mpi.job.schema import Job
 
 LIBRARIES = 250_000_000  # Python, numba, MPI and HDF5
+UNUSED_ADDRESSES = 350_000_000  # what these map but never touch; `ulimit -v` counts it too
 BYTES_PER_SITE = 1500
 BYTES_PER_SITE_AND_BOSON = 130
 BOSON_LANES = 8  # boson fields are stored in whole SIMD vectors
@@ -42,13 +43,16 @@ def check_memory(job: Job, ranks: int = 1, ranks_here: int = 1) -> None:
     """Refuse a run on `ranks` ranks if this machine cannot hold `ranks_here` of them."""
     each, available = memory_per_rank(job, ranks), machine_memory()
     address_space, _ = resource.getrlimit(resource.RLIMIT_AS)
-    if address_space != resource.RLIM_INFINITY:
-        available = min(available, address_space * ranks_here)
     if each * ranks_here > available:
         raise InputError(
             f"the {job.lattice.label} lattice on {ranks} rank(s) needs about "
             f"{each * ranks_here / 1e9:,.1f} GB of memory on this machine, which allows "
             f"{available / 1e9:,.1f} GB; spread it over more nodes, or take a smaller lattice"
+        )
+    if address_space != resource.RLIM_INFINITY and each + UNUSED_ADDRESSES > address_space:
+        raise InputError(
+            f"each rank needs about {(each + UNUSED_ADDRESSES) / 1e9:,.2f} GB of virtual memory, "
+            f"but `ulimit -v` allows {address_space / 1e9:,.2f} GB; raise that limit"
         )
 
 
