@@ -8,10 +8,10 @@ import sys
 import numpy as np
 
 from lba_mpi.analysis.estimates import estimate
-from lba_mpi.analysis.plateau import find_plateau
-from tests.analysis.synthetic import autoregressive, correlator, ensemble
+from tests.analysis.synthetic import autoregressive, correlator, ensemble, long_run, mass_pull
 
 RNG = np.random.default_rng(2026)
+THREE_STATES = {"excited": (0.5, 1.0), "gap": (0.6, 1.5)}
 
 
 def mean(lengths, replicas=1, tilt=0.0):
@@ -23,12 +23,14 @@ def mean(lengths, replicas=1, tilt=0.0):
 
 
 def mass(lengths, truth, constant=False, **shape):
-    """Two states with τ_int = 3, fitted over the automatic range."""
+    """A correlator with excited states and τ_int = 3, fitted automatically."""
     rows = correlator(RNG, 3 * lengths, truth, **shape)
     rows += constant * (14 + autoregressive(RNG, (len(rows), 1), 3))
-    average = ensemble({"pion": rows}).expectation("pion")
-    fit = find_plateau(average, constant).fit
-    return (fit.mass - truth) / estimate(average.derive(0, fit.gradient)).error if fit else np.nan
+    return mass_pull(ensemble({"pion": rows}).expectation("pion"), truth, constant)
+
+
+def precise_mass(measurements, **shape):
+    return mass_pull(long_run(RNG, measurements, 0.63, **shape), 0.63)
 
 
 CASES = {
@@ -42,6 +44,9 @@ CASES = {
     "mass, T = 40, 1000 tau_int": lambda: mass(1000, 0.385, extent=40, gap=0.5),
     "mass, T = 40, 150 tau_int": lambda: mass(150, 0.385, extent=40, gap=0.5),
     "mass, T = 40, 50 tau_int": lambda: mass(50, 0.385, extent=40, gap=0.5),
+    "mass, two states, 10^6 measurements": lambda: precise_mass(10**6, excited=0.5, gap=1.2),
+    "mass, three states, 10^4 measurements": lambda: precise_mass(10**4, **THREE_STATES),
+    "mass, three states, 10^6 measurements": lambda: precise_mass(10**6, **THREE_STATES),
 }
 
 if __name__ == "__main__":

@@ -1,33 +1,28 @@
-"""Correlated fits of a folded correlator to one state,
+"""Correlated fits of a folded correlator to one state or two,
 
-    C(t) = A (e^{−m t} + e^{−m (T − t)})  [+ constant].
+    C(t) = Σ_k A_k (e^{−m_k t} + e^{−m_k (T − t)})  [+ constant].
 
-A and the constant are linear, so χ² is minimised in m alone, globally. The covariance matrix only
-weighs the points and judges the fit: the error of m comes from the Γ-method on m's own
-fluctuations. pyerrors' `least_squares` gives the same masses, but a search for the range in nine
-channels at thousands of points needs fits that take a millisecond.
+The amplitudes and the constant are linear, so χ² is minimised in ln m₀ and ln(m₁ − m₀) alone, by
+Gauss-Newton steps. pyerrors' `least_squares` gives the same masses, but nine channels at thousands
+of points need dozens of fits in a few milliseconds. So all ranges are fitted at once, along the
+first axis of each array.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import solve_triangular
-from scipy.optimize import minimize_scalar
 from scipy.special import fdtrc
 
-from lba_mpi.analysis.averages import Array, Average
+from lba_mpi.analysis.averages import Array
+from lba_mpi.analysis.covariance import Covariance
 
-MOST_BLOCKS, FEWEST_BLOCKS = 500, 24
-TRIAL_MASSES = np.geomspace(0.005, 8, 100)
-
-
-@dataclass(frozen=True)
-class Covariance:
-    matrix: Array
-    samples: float
-    """How many independent samples it was estimated from."""
+TRIAL_MASSES = np.geomspace(0.005, 8, 60)
+TYPICAL_GAP = 0.6
+"""The prior is ln(m₁ − m₀) = ln 0.6 ± 1. It keeps two states apart where the data cannot."""
+MOST_STEPS = 30
 
 
 @dataclass(frozen=True)
@@ -35,99 +30,152 @@ class Fit:
     first: int
     last: int
     mass: float
-    amplitude: float
-    """The state's contribution at `first`."""
     gradient: Array
-    """∂m/∂C(t), for all t."""
+    """∂m/∂C(t), for all t. The error of m comes from it, by the Γ-method."""
+    prior_error: float
+    """How far m moves if the prior moves by its width."""
+    states: tuple[tuple[float, float], ...]
+    """The mass of each, and its contribution at `first`; the lightest comes first."""
     chi_squared: float
+    """With two states it includes the prior, which also counts as a point in `dof`."""
     dof: int
     p_value: float
 
+    def contributions(self, t: NDArray[Any]) -> Array:
+        """A row for each state."""
+        half = len(self.gradient) - 1
+        return np.array([size * _state(mass, t, self.first, half) for mass, size in self.states])
+
     def curve(self, t: NDArray[Any]) -> Array:
-        """The state's contribution, without any constant."""
-        return self.amplitude * _state(self.mass, t, self.first, 2 * (len(self.gradient) - 1))
+        """The states' sum, without any constant."""
+        return self.contributions(t).sum(axis=0)
 
-
-def covariance(correlator: Average) -> Covariance | None:
-    """The covariance of the means, autocorrelation included; None if a point does not fluctuate.
-
-    It is taken from long blocks. Each eigenmode is then corrected for the correlation ρ that is
-    left between its neighbouring blocks. Rescaling the points to their Γ-method errors instead
-    would tilt the modes, which ruins χ² when points are as strongly correlated as these.
-    """
-    blocks = _long_blocks(correlator.binned)
-    count, scale = blocks.shape[1], np.linalg.norm(blocks, axis=1)
-    if not scale.all():
-        return None
-    blocks /= scale[:, None]
-    variances, modes = np.linalg.eigh(blocks @ blocks.T)
-    variances = np.maximum(variances, 1e-13)
-    history = modes.T @ blocks
-    rho = np.clip(_neighbour_correlation(history), 0, 0.95)
-    correlation = (modes * variances * (1 + rho) / (1 - rho)) @ modes.T
-    samples = min(count / np.mean((1 + rho**2) / (1 - rho**2)), correlator.sampling.effective_rows)
-    return Covariance(correlation * np.outer(scale, scale), float(samples))
+    @property
+    def excess(self) -> float:
+        """By how much the excited state still raises the effective mass at the end of the range."""
+        t = np.array([self.last - 1, self.last])
+        share, distance = self.contributions(t)[0] / self.curve(t), len(self.gradient) - 1 - t
+        slopes = distance * np.tanh(self.states[0][0] * distance)
+        return float(np.log(share[1] / share[0]) / (slopes[0] - slopes[1]))
 
 
 def fit(values: Array, cov: Covariance, first: int, last: int, constant: bool) -> Fit | None:
-    """Fit the points from `first` to `last`; None if no state of positive norm describes them."""
-    t, extent = np.arange(first, last + 1), 2 * (len(values) - 1)
-    factor = np.linalg.cholesky(cov.matrix[np.ix_(t, t)])
-    whiten = solve_triangular(factor, np.eye(len(t)), lower=True)
-    if constant:  # what it can absorb does not count
-        flat = whiten.sum(axis=1)
-        whiten -= np.outer(flat, flat @ whiten) / (flat @ flat)
-    data = whiten @ values[t]
-
-    def best_amplitude(mass: Array) -> tuple[Array, Array]:
-        state = _state(np.asarray(mass)[..., None], t, first, extent) @ whiten.T
-        amplitude = state @ data / (state**2).sum(axis=-1)
-        return amplitude, ((data - amplitude[..., None] * state) ** 2).sum(axis=-1)
-
-    nearest = int(best_amplitude(TRIAL_MASSES)[1].argmin())
-    if nearest in (0, len(TRIAL_MASSES) - 1):
-        return None
-    bracket = TRIAL_MASSES[[nearest - 1, nearest + 1]]
-    found = minimize_scalar(
-        lambda m: best_amplitude(m)[1], bounds=bracket, options={"xatol": 1e-10}
-    )
-    mass, (amplitude, chi_squared) = float(found.x), map(float, best_amplitude(found.x))
-    if amplitude <= 0:
-        return None
-
-    state = _state(mass, t, first, extent)
-    slope = amplitude * state * (t - extent / 2) * np.tanh(mass * (t - extent / 2))
-    # Of ∂C/∂m, only the part that a change of A cannot imitate determines m.
-    shape, change = whiten @ state, whiten @ slope
-    change -= shape * (shape @ change) / (shape @ shape)
-    dof, samples = len(t) - 2 - constant, cov.samples
-    gradient = np.zeros(len(values))
-    gradient[t] = _allowance(samples, dof) * change @ whiten / (change @ change)
-    # With an estimated covariance, χ² follows Hotelling's distribution.
-    p_value = fdtrc(dof, samples - dof, chi_squared * (samples - dof) / (dof * (samples - 1)))
-    return Fit(first, last, mass, amplitude, gradient, chi_squared, dof, float(p_value))
+    """Fit one state from `first` to `last`; None if none of positive norm describes the points."""
+    return next(Ranges(values, cov, [(first, last)], constant).one_state(), None)
 
 
-def _long_blocks(binned: Array) -> Array:
-    """Each block's share of the mean. Blocks double in length until they are nearly independent."""
-    bins = binned.shape[1]
-    size = -(-bins // MOST_BLOCKS)
-    while True:
-        blocks = np.add.reduceat(binned, np.arange(0, bins, size), axis=1) / bins
-        if blocks.shape[1] < 2 * FEWEST_BLOCKS or _neighbour_correlation(blocks).mean() < 0.15:
-            return blocks
-        size *= 2
+class _Trial(NamedTuple):
+    """The best amplitudes for given masses, and what they leave."""
+
+    masses: Array
+    amplitudes: Array
+    residuals: Array
+    """Whitened; after the points come the priors."""
+    jacobian: Array
+    """Of the model by the logarithms, less what a change of the amplitudes can imitate."""
+
+    @property
+    def chi_squared(self) -> Array:
+        return (self.residuals**2).sum(axis=(1, 2))
 
 
-def _neighbour_correlation(rows: Array) -> Array:
-    squares = np.maximum((rows**2).sum(axis=1), np.finfo(float).tiny)
-    return (rows[:, 1:] * rows[:, :-1]).sum(axis=1) / squares
+class Ranges:
+    """A correlator on several ranges of t. The shorter ones are padded with points of no weight."""
+
+    def __init__(
+        self, values: Array, cov: Covariance, ranges: Sequence[tuple[int, int]], constant: bool
+    ) -> None:
+        self.ranges, self.constant = ranges, constant
+        self.half, self.samples = len(values) - 1, cov.samples
+        first, last = np.array(ranges).T[..., None]
+        t = first + np.arange((last - first).max() + 1)
+        used, t = (t <= last)[..., None], np.minimum(t, last)
+        self.t, self.first = t[..., None], first[..., None]
+        errors = np.sqrt(cov.matrix.diagonal())
+        correlation = (cov.matrix / errors / errors[:, None])[self.t, self.t.mT]
+        factor = np.linalg.cholesky(np.where(used & used.mT, correlation, np.eye(t.shape[1])))
+        self.whiten = np.linalg.inv(factor) * (used / errors[self.t]).mT
+        if constant:  # what it can absorb does not count
+            flat = self.whiten.sum(axis=2, keepdims=True)
+            self.whiten -= flat @ (flat.mT @ self.whiten) / (flat.mT @ flat)
+        self.data = self.whiten @ values[self.t]
+
+    def one_state(self) -> Iterator[Fit]:
+        """The global minimum on each range that has one with a positive amplitude."""
+        shapes = self.whiten @ _state(TRIAL_MASSES, self.t, self.first, self.half)
+        explained = (shapes * self.data).sum(axis=1) ** 2 / (shapes**2).sum(axis=1)
+        return self._fits(self._minimise(TRIAL_MASSES[explained.argmax(axis=1), None]))
+
+    def two_states(self, guess: float) -> Iterator[Fit]:
+        """The minimum nearest to a ground state of the mass `guess`."""
+        return self._fits(self._minimise(np.tile([guess, TYPICAL_GAP], (len(self.ranges), 1))))
+
+    def _minimise(self, start: Array) -> _Trial:
+        """Each range has its own stride, which shrinks whenever a step makes χ² worse."""
+        logs, stride = np.log(start), np.ones((len(start), 1))
+        best = self._try(logs)
+        for _ in range(MOST_STEPS):
+            step = _pseudoinverse(best.jacobian) @ best.residuals
+            if (stride * np.linalg.norm(best.jacobian @ step, axis=1) < 1e-3).all():
+                break
+            step = stride * step[..., 0] / np.maximum(1, abs(step).max(axis=1))
+            proposed = np.clip(logs + step, *np.log(TRIAL_MASSES[[0, -1]]))
+            trial = self._try(proposed)
+            better = trial.chi_squared < best.chi_squared
+            for kept, new in zip((logs, *best), (proposed, *trial), strict=True):
+                kept[better] = new[better]
+            stride = np.where(better[:, None], np.minimum(1, 2 * stride), stride / 4)
+        return best
+
+    def _try(self, logs: Array) -> _Trial:
+        gaps = np.exp(logs)[:, None]
+        masses, distance, count = gaps.cumsum(axis=2), self.t - self.half, logs.shape[1]
+        states = _state(masses, self.t, self.first, self.half)
+        shapes = self.whiten @ states
+        solve = _pseudoinverse(shapes)
+        amplitudes = solve @ self.data
+        slopes = amplitudes.mT * states * distance * np.tanh(masses * distance)
+        changes = self.whiten @ slopes @ np.tri(count) * gaps  # a gap moves all states above it
+        changes -= shapes @ (solve @ changes)
+        priors = np.broadcast_to(np.eye(count)[1:], (len(logs), count - 1, count))
+        residuals = self.data - shapes @ amplitudes, np.log(TYPICAL_GAP) - logs[:, 1:, None]
+        return _Trial(
+            masses[:, 0], amplitudes[..., 0], np.hstack(residuals), np.hstack((changes, priors))
+        )
+
+    def _fits(self, best: _Trial) -> Iterator[Fit]:
+        responses = best.masses[:, :1] * _pseudoinverse(best.jacobian)[:, 0]
+        to_points, to_priors = np.hsplit(responses, [self.t.shape[1]])
+        gradients, n = (to_points[:, None] @ self.whiten)[:, 0], self.samples
+        for k, chi_squared in enumerate(best.chi_squared.tolist()):
+            masses, amplitudes = best.masses[k].tolist(), best.amplitudes[k].tolist()
+            inside = 1.01 * TRIAL_MASSES[0] < masses[0] < 0.99 * TRIAL_MASSES[-1]
+            if not (inside and amplitudes[0] > 0 and gradients[k].any()):
+                continue
+            first, last = self.ranges[k]
+            dof = last - first - len(masses) - self.constant
+            gradient = np.zeros(self.half + 1)
+            gradient[first : last + 1] = _allowance(n, dof) * gradients[k, : last - first + 1]
+            states = tuple(zip(masses, amplitudes, strict=True))
+            quality = chi_squared, dof, p_value(chi_squared, dof, n)
+            yield Fit(first, last, masses[0], gradient, to_priors[k].sum(), states, *quality)
 
 
-def _state(mass: float | Array, t: NDArray[Any], first: int, extent: int) -> Array:
+def p_value(chi_squared: float, dof: int, samples: float) -> float:
+    """With an estimated covariance, χ² follows Hotelling's distribution."""
+    return float(fdtrc(dof, samples - dof, chi_squared * (samples - dof) / (dof * (samples - 1))))
+
+
+def _pseudoinverse(columns: Array) -> Array:
+    """(XᵀX)⁻¹Xᵀ, several times faster than NumPy's. The ridge lets degenerate columns pass."""
+    products, unit = columns.mT @ columns, np.eye(columns.shape[2])
+    return np.linalg.inv(products + unit * (1e-14 * products + 1e-200)) @ columns.mT
+
+
+def _state(mass: float | Array, t: NDArray[Any], first: int | NDArray[Any], half: int) -> Array:
     """cosh m(t − T/2), scaled to 1 at `first` without overflow."""
-    forward, backward = np.exp(-mass * (t - first)), np.exp(-mass * (extent - t - first))
-    return (forward + backward) / (1 + np.exp(-mass * (extent - 2 * first)))
+    forward, backward = np.exp(-mass * (t - first)), np.exp(-mass * (2 * half - t - first))
+    return (forward + backward) / (1 + np.exp(-2 * mass * (half - first)))
 
 
 def _allowance(samples: float, dof: int) -> float:

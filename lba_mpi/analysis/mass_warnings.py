@@ -5,6 +5,10 @@ from collections.abc import Iterator
 from lba_mpi.analysis.plateau import LOWEST_P_VALUE, TOO_SHORT
 from lba_mpi.analysis.point import Point
 
+LOWEST_LEADING_P_VALUE = 0.002
+"""For the leading fit of an average."""
+LARGEST_EXCESS = 3.0  # in errors of the mass
+
 
 def doubtful_masses(point: Point) -> Iterator[str]:
     ensemble = point.ensemble
@@ -13,9 +17,18 @@ def doubtful_masses(point: Point) -> Iterator[str]:
     if ensemble.job["algorithm"]["name"] == "quenched" and "eta" in point.mesons:
         yield "quenched singlets: without sea quarks the eta and f0 correlators are not of states"
     for name, meson in point.mesons.items():
-        fit, chosen = meson.verdict.fit, name in ensemble.options.fit_ranges
-        hoped_for = name in ("pion", "eta") and meson.verdict.status != TOO_SHORT
-        if fit is None and (chosen or hoped_for):
-            yield f"no {name} mass: {meson.verdict.status}"
-        elif fit and (chosen or hoped_for) and fit.p_value < LOWEST_P_VALUE:
-            yield f"bad fit: {name} has chi^2 = {fit.chi_squared:.1f} for {fit.dof} dof"
+        verdict, chosen = meson.verdict, name in ensemble.options.fit_ranges
+        if not (chosen or (name in ("pion", "eta") and verdict.status != TOO_SHORT)):
+            continue
+        fit, mass = verdict.fit, point.estimates.get(f"{name}_mass")
+        if fit is None:
+            yield f"no {name} mass: {verdict.status}"
+        elif fit.p_value < (LOWEST_P_VALUE if chosen else LOWEST_LEADING_P_VALUE):
+            remedy = "choose another range" if chosen else "its error may be too small"
+            yield f"bad fit: {name} has chi^2 = {fit.chi_squared:.1f} for {fit.dof} dof; {remedy}"
+        elif mass and mass.error and verdict.excess > LARGEST_EXCESS * mass.error:
+            yield (
+                f"extrapolated mass: the {name}'s effective mass ends "
+                f"{verdict.excess / mass.error:.0f} errors above its mass, which is right only if "
+                "a single excited state is left; use a larger T"
+            )

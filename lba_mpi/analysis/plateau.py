@@ -1,31 +1,33 @@
-"""The rule for the fit range.
+"""A mass as an average over fits (Jay and Neil, arXiv:2008.01069).
 
-1. A fit runs from its start to T/2, with at most one point for every four independent samples.
-2. The fits "after" t start at t + 1 … 2t, and later still until one of them reaches T/2.
-3. The plateau sets in at the first t₀ in 1 … 3T/8 whose fit has p ≥ 0.01, and a mass that agrees
-   with those after it (two at least, unless t₀ = 1) within 2.5 errors of each difference. Precise
-   data resolve excited states that no longer matter, so it is also enough that from t₀ on the
-   correlator's logarithmic slope stays within half the mass's error of the last fit's.
-4. At t₀ excited states are merely hidden in the noise, and would still shift the mass by more than
-   its error. So the quoted fit is the last one after t₀ whose error is at most twice that from
-   t₀ + 1, and at most a quarter of the mass.
+One state and two are fitted from every start t ≥ 1 to T/2, with at most one point for every four
+independent samples. Each fit that finds a ground state gets the weight
 
-If no t₀ or no such fit exists, there is no plateau.
+    w ∝ exp(−χ²/2 − parameters − points left out).
+
+The mass is m = Σ w_i m_i. Its error² is that of this sum, from the data and the prior, plus the
+spread² Σ w_i (m_i − m)². Jay and Neil have Σ w_i σ_i² for the first part, as if all fits fluctuated
+as one; beside the spread, that overstates the error of a noisy channel.
+
+There is no plateau unless some fit both finds a ground state and describes its points.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lba_mpi.analysis.averages import Array, Average
-from lba_mpi.analysis.fits import Covariance, Fit, covariance, fit
+from lba_mpi.analysis.covariance import Covariance, covariance
+from lba_mpi.analysis.fits import Fit, Ranges, fit, p_value
 
 LOWEST_P_VALUE = 0.01
 LARGEST_RELATIVE_ERROR = 0.25
-LARGEST_ERROR_GROWTH = 2.0
 SAMPLES_PER_POINT = 4
+MOST_STARTS = 32
+"""On a longer lattice the starts are spaced evenly."""
+SLOPE_TOLERANCE = 0.01
+"""A fit describes its points if it misses their logarithmic slope by this share of the mass."""
 
 PLATEAU, CHOSEN = "plateau", "chosen range"
 NO_PLATEAU, TOO_FEW, TOO_SHORT = "no plateau", "too few measurements", "lattice too short"
@@ -36,70 +38,108 @@ class Verdict:
     status: str
     constant: bool
     fit: Fit | None = None
+    """The leading fit, but with the `mass` and `gradient` of the average."""
+    weight: float = 1.0
+    """Of that fit."""
+    spread: float = 0.0
+    excess: float = 0.0
+    """The fits' average `excess`: how far the mass is an extrapolation beyond their end."""
 
 
 def find_plateau(
     correlator: Average, constant: bool, chosen: tuple[int, int] | None = None
 ) -> Verdict:
-    """Fit by the rule, or over a range chosen by the user, however good that fit is."""
-    half, parameters = len(correlator.value) - 1, 2 + constant
-    if chosen is None and half < parameters + 2:
+    """Average over fits; or fit one state over a range chosen by the user, however good that is."""
+    values, parameters = correlator.value, 2 + constant
+    if chosen is None and len(values) - 1 < parameters + 2:
         return Verdict(TOO_SHORT, constant)
     cov = covariance(correlator)
     needed = 2 * (chosen[1] - chosen[0] + 1) if chosen else SAMPLES_PER_POINT * (parameters + 2)
     if cov is None or cov.samples < needed:
         return Verdict(TOO_FEW, constant)
     if chosen:
-        result = fit(correlator.value, cov, *chosen, constant)
+        result = fit(values, cov, *chosen, constant)
         return Verdict(CHOSEN if result else NO_PLATEAU, constant, result)
-
-    longest = int(cov.samples / SAMPLES_PER_POINT)
-
-    @cache
-    def fit_from(first: int) -> Fit | None:
-        last = min(half, first + longest - 1)
-        if last - first < parameters:
-            return None
-        return fit(correlator.value, cov, first, last, constant)
-
-    result = _by_the_rule(fit_from, correlator.value, cov, longest)
-    return Verdict(PLATEAU if result else NO_PLATEAU, constant, result)
+    fits = _candidates(values, cov, constant)
+    if not any(_describes(result, values, cov, constant) for result in fits):
+        return Verdict(NO_PLATEAU, constant)
+    return _average(fits, cov, constant)
 
 
-def _by_the_rule(
-    fit_from: Callable[[int], Fit | None], values: Array, cov: Covariance, longest: int
-) -> Fit | None:
-    half = len(values) - 1
+def _candidates(values: Array, cov: Covariance, constant: bool) -> list[Fit]:
+    half, longest = len(values) - 1, int(cov.samples / SAMPLES_PER_POINT)
 
-    def error(gradient: Array) -> float:
-        return float(np.sqrt(abs(gradient @ cov.matrix @ gradient)))
+    def ranges(states: int) -> Ranges:
+        latest = half - 1 - states - constant  # which leaves one degree of freedom
+        starts = np.linspace(1, latest, min(latest, MOST_STARTS)).round().astype(int).tolist()
+        return Ranges(values, cov, [(t, min(half, t + longest - 1)) for t in starts], constant)
 
-    def fits_after(first: int) -> list[Fit]:
-        latest = max(2 * first, half - longest + 1)
-        return list(filter(None, map(fit_from, range(first + 1, latest + 1))))
+    def finds_ground_state(result: Fit) -> bool:
+        """Its mass stands out of the noise, and it makes up most of the last point."""
+        error = np.hypot(cov.error(result.gradient), result.prior_error)
+        ground, *excited = result.contributions(np.array(result.last))
+        return error <= LARGEST_RELATIVE_ERROR * result.mass and ground > abs(sum(excited))
 
-    def sets_in(first: int) -> bool:
-        here = fit_from(first)
-        if here is None or fit_from(first + 1) is None:
-            return False
-        later = fits_after(first)
-        # Next to T/2 an excited state flattens out, and one later fit does not reveal it.
-        testable = len(later) >= min(first, 2) and here.p_value >= LOWEST_P_VALUE
-        if testable and all(
-            abs(here.mass - other.mass) <= 2.5 * error(here.gradient - other.gradient)
-            for other in later
-        ):
-            return True
-        t = np.arange(first, later[-1].last + 1)
-        ratio = values[t] / later[-1].curve(t)
-        return bool((abs(np.diff(ratio)) <= ratio[1:] * error(here.gradient) / 2).all())
+    fits = list(filter(finds_ground_state, ranges(1).one_state()))
+    if fits:
+        guess = _weights(fits, cov) @ [result.mass for result in fits]
+        fits += filter(finds_ground_state, ranges(2).two_states(guess))
+    return fits
 
-    onset = next(filter(sets_in, range(1, 3 * half // 4 + 1)), None)
-    if onset is None:
-        return None
-    later = fits_after(onset)
-    affordable = LARGEST_ERROR_GROWTH * error(later[0].gradient)
-    for result in reversed(later):
-        if error(result.gradient) <= min(affordable, LARGEST_RELATIVE_ERROR * result.mass):
-            return result
-    return None
+
+def _describes(result: Fit, values: Array, cov: Covariance, constant: bool) -> bool:
+    """The χ² test, with `SLOPE_TOLERANCE` added to the errors.
+
+    Enough statistics resolves any further state, however faint, and so fails every plain χ² test.
+    A state of negative norm may be a fluctuation, but must not explain away a valley.
+    """
+    if any(amplitude < 0 for _, amplitude in result.states):
+        return False
+    t = np.arange(result.first, result.last + 1)
+    curve = result.curve(t)
+    drift = SLOPE_TOLERANCE * result.mass * curve[:, None] * np.tri(len(t))
+    factor = np.linalg.cholesky(cov.matrix[np.ix_(t, t)] + drift @ drift.T)
+    misfit, flat = np.linalg.solve(factor, np.transpose([values[t] - curve, np.ones(len(t))])).T
+    if constant:
+        misfit -= flat * (flat @ misfit) / (flat @ flat)
+    return p_value(misfit @ misfit, result.dof, cov.samples) >= LOWEST_P_VALUE
+
+
+def _weights(fits: Sequence[Fit], cov: Covariance) -> Array:
+    chi_squared, dof, states = np.array([(f.chi_squared, f.dof, len(f.states)) for f in fits]).T
+    # An estimated covariance inflates χ², the more the longer the range. This is Bartlett's cure.
+    chi_squared = (cov.samples - 1 - dof / 2) * np.log1p(chi_squared / (cov.samples - 1))
+    # Up to a constant, −parameters − points left out is the dof without the prior's point.
+    logs = dof - (states - 1) - chi_squared / 2
+    weights = np.exp(logs - logs.max())
+    return weights / weights.sum()
+
+
+def _average(fits: Sequence[Fit], cov: Covariance, constant: bool) -> Verdict:
+    weights = _weights(fits, cov)
+    masses, prior_errors = np.array([(result.mass, result.prior_error) for result in fits]).T
+    gradients = np.array([result.gradient for result in fits])
+    mass = float(weights @ masses)
+    spread = float(np.sqrt(weights @ (masses - mass) ** 2))
+    disagreement = (weights * (masses - mass)) @ gradients
+    further = np.hypot(spread, weights @ prior_errors)
+    gradient = _widened(weights @ gradients, further, disagreement, cov)
+    # Weights within a factor e, 2 in Akaike's criterion, are a tie; of those the longest fit leads.
+    k = max(np.flatnonzero(weights >= weights.max() / np.e), key=lambda k: fits[k].dof)
+    leader = replace(fits[k], mass=mass, gradient=gradient)
+    excess = float(weights @ [result.excess for result in fits])
+    return Verdict(PLATEAU, constant, leader, float(weights[k]), spread, excess)
+
+
+def _widened(gradient: Array, further: float, disagreement: Array, cov: Covariance) -> Array:
+    """A gradient that carries a `further` error, so that all that is derived from a mass has it.
+
+    It is added along the fluctuation that drives the fits apart, made independent of the mass's
+    own. Merely scaling the gradient would let the spread cancel between two masses that fluctuate
+    together.
+    """
+    error = cov.error(gradient)
+    other = disagreement - gradient * (gradient @ cov.matrix @ disagreement) / error**2
+    if cov.error(other) <= 1e-8 * error**2:  # one fit has all the weight
+        return gradient * np.hypot(1, further / error)
+    return gradient + other * further / cov.error(other)

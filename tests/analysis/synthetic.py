@@ -7,7 +7,9 @@ from scipy.signal import lfilter
 
 from lba_mpi.analysis.ensemble import Ensemble
 from lba_mpi.analysis.entry import make_entry
+from lba_mpi.analysis.estimates import estimate
 from lba_mpi.analysis.options import Options
+from lba_mpi.analysis.plateau import find_plateau
 from lba_mpi.analysis.point import analyse
 from lba_mpi.job import make_job
 from lba_mpi.storage import Series, StoredRun
@@ -35,10 +37,24 @@ def state(mass, extent=T):
 
 
 def correlator(rng, rows, mass, tau_int=3, excited=1.0, gap=0.8, noise=0.1, extent=T):
-    """Two states, with relative noise that builds up along t as a pion's does."""
-    mean = state(mass, extent) + excited * state(mass + gap, extent)
+    """One excited state or several, with relative noise that builds up along t as a pion's does."""
+    mean = state(mass, extent) + sum(
+        a * state(mass + g, extent) for a, g in np.broadcast(excited, gap)
+    )
     slow = autoregressive(rng, (rows, len(mean)), tau_int).cumsum(axis=1)
     return mean * (1 + noise * (slow + 0.5 * rng.normal(size=slow.shape)))
+
+
+def long_run(rng, measurements, mass, **shape):
+    """The average of so many correlators with τ_int = 3, drawn as 500 independent bins."""
+    bins = correlator(rng, 500, mass, 0.5, noise=0.1 * np.sqrt(6 * 500 / measurements), **shape)
+    return ensemble({"pion": bins}).expectation("pion")
+
+
+def mass_pull(mean, truth, constant=False):
+    """By how many errors the automatic fit misses the mass; NaN if it finds none."""
+    fit = find_plateau(mean, constant).fit
+    return (fit.mass - truth) / estimate(mean.derive(0, fit.gradient)).error if fit else np.nan
 
 
 def every(interval, values, first=0):

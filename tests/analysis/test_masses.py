@@ -1,25 +1,40 @@
 import autograd.numpy as anp
 import numpy as np
 import pytest
+from scipy import optimize
 
 from lba_mpi.analysis.channels import CHANNELS, FLAVOURS
+from lba_mpi.analysis.covariance import Covariance, covariance
 from lba_mpi.analysis.estimates import WINDOW_FACTOR, Obs, estimate
-from lba_mpi.analysis.fits import Covariance, fit
+from lba_mpi.analysis.fits import Ranges, fit
 from lba_mpi.analysis.plateau import find_plateau
 from lba_mpi.errors import InputError
 from tests import dense
 from tests.analysis.synthetic import (
     SINGLETS,
     TRIPLETS,
-    assert_covered,
     autoregressive,
     correlator,
     ensemble,
     full_run,
+    long_run,
+    mass_pull,
     pull,
     reduced,
     state,
 )
+
+
+def assert_masses_covered(pulls):
+    """Every trial has a mass, within one and two errors at least as often as it should be.
+
+    The spread counts chance differences between fits too, so where all of them are right the error
+    is on the safe side. It must stay below one and a half times the scatter.
+    """
+    assert np.isfinite(pulls).all()
+    for errors, rate in ((1, 0.683), (2, 0.954)):
+        assert np.mean(np.abs(pulls) < errors) > rate - 3 * np.sqrt(rate * (1 - rate) / len(pulls))
+    assert np.sqrt(np.mean(np.square(pulls))) > 1 / 1.5
 
 
 @pytest.mark.parametrize("case", ["excited state", "constant", "weights"])
@@ -34,16 +49,88 @@ def test_errors_cover_the_mass(case):
             series["pion"] *= 1 + 0.03 * (0.5 - x[:, None]) * np.arange(11)
             series["log_weight"] = 0.5 * x
         mean = ensemble(series).expectation("pion")
-        if found := find_plateau(mean, case == "constant").fit:
-            mass = estimate(mean.derive(found.mass, found.gradient))
-            pulls.append((mass.value - 0.63) / mass.error)
-    assert len(pulls) > 0.9 * trials
-    assert_covered(pulls)
+        pulls.append(mass_pull(mean, 0.63, case == "constant"))
+    assert_masses_covered(pulls)
+
+
+def test_errors_cover_the_mass_at_a_million_measurements():
+    rng, shape = np.random.default_rng(0), {"excited": (0.5, 1.0), "gap": (0.6, 1.5)}
+    assert_masses_covered([mass_pull(long_run(rng, 10**6, 0.63, **shape), 0.63) for _ in range(80)])
+
+
+def pion_like(rng, precision):
+    """As at 8×20, β = 3, κ = 0.24: a tower of states, and noise that lies mostly in the mass."""
+    mean = state(0.628) + sum(0.4 * state(0.628 + 0.8 * k) for k in range(1, 5))
+    t = np.arange(11)
+    shape = 0.1 * rng.normal(size=(500, 11)).cumsum(axis=1) + rng.normal(size=(500, 1)) * t
+    return mean * (1 + precision * np.sqrt(500) * shape)
+
+
+@pytest.mark.parametrize("precision", [1e-2, 2e-3, 2e-4, 1e-5, 1e-7])
+def test_more_statistics_never_take_the_mass_away(precision):
+    rng = np.random.default_rng(0)
+    for _ in range(5):
+        entry = reduced({"pion": pion_like(rng, precision)})
+        mass = entry["observables"]["pion_mass"]
+        assert mass["value"] == pytest.approx(0.628, abs=max(4 * precision, 1e-3))
+        assert abs(pull(mass, 0.628)) < 4 or entry["warnings"]
+
+
+@pytest.mark.parametrize("precision", [1e-2, 2e-3])
+def test_a_sound_run_uses_its_plateau_and_gets_no_warning(precision):
+    """By chance the last three points can deserve the most weight, but seldom."""
+    rng = np.random.default_rng(0)
+    entries = [reduced({"pion": pion_like(rng, precision)}) for _ in range(20)]
+    assert np.percentile([entry["fits"]["pion"]["dof"] for entry in entries], 20) >= 3
+    assert np.median([e["observables"]["pion_mass"]["error"] for e in entries]) < 1.3 * precision
+    assert not any(entry["warnings"] for entry in entries)
+
+
+def test_a_mass_below_all_effective_masses_is_called_extrapolated():
+    tower = {"excited": 0.4, "gap": 0.5 * np.arange(1, 6)}
+    pion = correlator(np.random.default_rng(0), 2000, 0.8, noise=0.005, extent=8, **tower)
+    entry = reduced({"pion": pion}, keys={"lattice": {"L": 8, "T": 8}})
+    assert pull(entry["observables"]["pion_mass"], 0.8) > 4
+    assert [text.partition(":")[0] for text in entry["warnings"]] == ["extrapolated mass"]
+
+
+@pytest.mark.parametrize("constant", [False, True])
+def test_a_two_state_fit_and_its_gradient_agree_with_scipy(constant):
+    mean = long_run(np.random.default_rng(1), 10**4, 0.6)
+    cov, t = Covariance(covariance(mean).matrix, 1e9), np.arange(2, 11)
+    factor = np.linalg.cholesky(cov.matrix[2:, 2:])
+
+    def theirs(values):
+        def residuals(p):
+            model = p[2] * state(p[0]) + p[3] * state(p[0] + p[1]) + p[4:].sum()
+            return [*np.linalg.solve(factor, (model - values)[t]), np.log(p[1] / 0.6)]
+
+        return optimize.least_squares(residuals, [0.6, 0.8, 1, 1, 0][: 4 + constant], ftol=1e-14)
+
+    _, ours = Ranges(mean.value, cov, [(1, 10), (2, 10)], constant).two_states(0.7)
+    best, error = theirs(mean.value), cov.error(ours.gradient)
+    assert ours.mass == pytest.approx(best.x[0], abs=0.01 * error)
+    assert ours.chi_squared == pytest.approx(2 * best.cost, abs=1e-4)
+    assert np.hypot(error, ours.prior_error) == pytest.approx(
+        np.sqrt(np.linalg.inv(best.jac.T @ best.jac)[0, 0]), rel=0.01
+    )
+    shifted = theirs(mean.value + 0.1 * cov.matrix @ ours.gradient / error)
+    assert shifted.x[0] - best.x[0] == pytest.approx(0.1 * error, rel=0.1)
+
+
+def test_the_spread_is_in_the_fluctuations_but_not_correlated_with_the_mass(monkeypatch):
+    mean = long_run(np.random.default_rng(2), 3000, 0.63)
+    cov, verdict = covariance(mean), find_plateau(mean, False)
+    monkeypatch.setattr("lba_mpi.analysis.plateau._widened", lambda gradient, *_: gradient)
+    bare = find_plateau(mean, False).fit.gradient
+    added = verdict.fit.gradient - bare
+    assert cov.error(added) >= verdict.spread > 0.1 * cov.error(bare)
+    assert abs(added @ cov.matrix @ bare) < 1e-9 * cov.error(bare) ** 2
 
 
 @pytest.mark.parametrize("constant", [False, True])
 def test_a_fit_agrees_with_pyerrors(constant):
-    from pyerrors import covariance, least_squares
+    import pyerrors
 
     def model(p, t):
         return p[1] * anp.cosh(p[0] * (t - 10)) + (p[2] if constant else 0)
@@ -54,10 +141,10 @@ def test_a_fit_agrees_with_pyerrors(constant):
         point.gamma_method()
     guess = [0.6, 0.005, 1.0][: 2 + constant]
     options = {"correlated_fit": True, "initial_guess": guess, "silent": True}
-    theirs = least_squares(np.arange(3, 11), points[3:], model, **options)
+    theirs = pyerrors.least_squares(np.arange(3, 11), points[3:], model, **options)
     theirs.gamma_method(S=WINDOW_FACTOR)
 
-    ours = fit(samples.mean(axis=0), Covariance(covariance(points), 1e9), 3, 10, constant)
+    ours = fit(samples.mean(axis=0), Covariance(pyerrors.covariance(points), 1e9), 3, 10, constant)
     mass = estimate(ensemble({"pion": samples}).expectation("pion").derive(0, ours.gradient))
     assert (ours.mass, ours.chi_squared) == pytest.approx(
         (theirs[0].value, theirs.chisquare), rel=1e-5
@@ -137,7 +224,8 @@ def test_an_excited_state_that_is_resolved_but_harmless_leaves_the_plateau():
 def test_a_valley_or_noise_is_no_plateau():
     rng, t = np.random.default_rng(6), np.arange(21)
     valley = np.exp(-0.6 * t + 0.014 * t**2) * (1 + 0.01 * rng.normal(size=(1000, 21)))
-    for pion in (valley, rng.normal(size=(1000, 21))):
+    noise = rng.normal(size=(1000, 21))
+    for pion in (valley, noise, 1 + 0.01 * noise, np.exp(0.1 * t) + 0.01 * noise):
         entry = reduced({"pion": pion}, keys={"lattice": {"L": 16, "T": 40}})
         assert entry["fits"]["pion"]["status"] == "no plateau"
         assert "pion_mass" not in entry["observables"]

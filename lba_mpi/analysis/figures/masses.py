@@ -29,7 +29,8 @@ def mesons(point: Point) -> Iterator[Plot]:
         right.legend(*left.get_legend_handles_labels())
         caption = (
             f"The {family} channel: correlators (less C(T/2) where there is a constant; open "
-            "symbols are negative) and effective masses. Lines and bands are the fits."
+            "symbols are negative) and effective masses. A curve is the leading fit; a "
+            "band, drawn over that fit's range, is the mass averaged over all fits."
         )
         yield Plot(family, caption, figure)
 
