@@ -1,7 +1,7 @@
 """The critical κ, from independent runs at several κ. Each function yields what it can find."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc
@@ -13,7 +13,31 @@ LAWS = {"pion_mass linear in kappa": (1.0, 1), "pion_mass^(3/2) linear in 1/kapp
 """The powers of m_π and of κ that lie on a line. The second is the continuum's m_π ∝ m^(2/3)."""
 
 
+class Extrapolation(NamedTuple):
+    law: str
+    value: float
+    error: float
+    kappas: Array
+    """Those that were fitted."""
+    chi_squared: float
+    dof: int
+    line: Array
+    """Slope and intercept."""
+    covariance: Array
+
+    def band(self, kappa: Array) -> tuple[Array, Array]:
+        """The law's power of m_π on the line, and its error."""
+        basis = np.vander(kappa ** LAWS[self.law][1], 2)
+        return basis @ self.line, np.sqrt(np.sum(basis @ self.covariance * basis, axis=1))
+
+
 def kappa_c_from_masses(kappa: Array, mass: Array, error: Array) -> Iterator[dict[str, Any]]:
+    for fit in extrapolations(kappa, mass, error):
+        quality = {"chi_squared": fit.chi_squared, "dof": fit.dof}
+        yield _result(fit.law, fit.value, fit.error, fit.kappas) | quality
+
+
+def extrapolations(kappa: Array, mass: Array, error: Array) -> Iterator[Extrapolation]:
     """Extrapolate to m_π = 0 by each law; their difference shows the systematic error.
 
     Points beyond the lightest pion are left out, and so are the heaviest while p < 0.01 and more
@@ -35,9 +59,9 @@ def kappa_c_from_masses(kappa: Array, mass: Array, error: Array) -> Iterator[dic
         if q * line[0] >= 0 or root <= 0:
             continue
         gradient = np.array([root, 1]) / line[0] * root ** (q - 1)
-        variance = gradient @ cov @ gradient * (max(1, chi_squared / dof) if dof else 1)
-        quality = {"chi_squared": chi_squared, "dof": dof}
-        yield _result(law, root**q, np.sqrt(variance), kappa[used]) | quality
+        cov *= max(1, chi_squared / dof) if dof else 1
+        spread = np.sqrt(gradient @ cov @ gradient)
+        yield Extrapolation(law, root**q, spread, kappa[used], chi_squared, dof, line, cov)
 
 
 def kappa_c_from_peak(kappa: Array, iterations: Array, error: Array) -> Iterator[dict[str, Any]]:

@@ -94,7 +94,7 @@ class Reduction:
                 if self.scan[part]:
                     files[f"{part}.csv"] = exports.table_csv(self.scan[part])
             if report:
-                report.add_scan(self.scan, points, self.entries())
+                report.add_scan(self.scan, points, self.entries)
         self._publish("results.json", as_json([self]))
         self._publish("results.csv", exports.results_csv(self.entries(), keys))
         if report:

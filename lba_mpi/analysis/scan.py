@@ -153,7 +153,9 @@ def _at_edge(best: Digest, group: Sequence[Digest]) -> list[str]:
     return edges
 
 
-def _critical_kappas(points: Sequence[Digest]) -> Iterator[Entry]:
+def theories(points: Sequence[Digest]) -> Iterator[tuple[Entry, list[Digest]]]:
+    """The points that differ in κ alone, and what they share."""
+
     def theory(point: Digest) -> Entry:
         """All exact algorithms with quarks sample one theory, whatever their parameters."""
         family = point.scheme.split()[0]
@@ -161,18 +163,24 @@ def _critical_kappas(points: Sequence[Digest]) -> Iterator[Entry]:
         physics = {key: value for key, value in point.physics.items() if key != "kappa"}
         return {"physics": physics, "ensemble": quarks if point.exact else point.scheme}
 
-    def curve(group: Iterable[Digest], name: str) -> Array:
-        rows = [(p.scanned["kappa"], p.get(name, "value"), p.get(name, "error")) for p in group]
-        return np.array([row for row in rows if row[2] > 0]).reshape(-1, 3).T
-
     for group in grouped((point for point in points if point.scanned.get("kappa")), theory):
-        roomy = (
-            point
-            for point in group
-            if point.get("pion_mass", "value") * point.size >= SMALLEST_MASS_TIMES_SIZE
-        )
+        yield theory(group[0]), group
+
+
+def against_kappa(group: Iterable[Digest], name: str) -> Array:
+    """Rows κ, value, error."""
+    rows = [(p.scanned["kappa"], p.get(name, "value"), p.get(name, "error")) for p in group]
+    return np.array([row for row in rows if row[2] > 0]).reshape(-1, 3).T
+
+
+def roomy(group: Iterable[Digest]) -> list[Digest]:
+    return [p for p in group if p.get("pion_mass", "value") * p.size >= SMALLEST_MASS_TIMES_SIZE]
+
+
+def _critical_kappas(points: Sequence[Digest]) -> Iterator[Entry]:
+    for theory, group in theories(points):
         for result in (
-            *kappa_c_from_masses(*curve(roomy, "pion_mass")),
-            *kappa_c_from_peak(*curve(group, "solver_iterations")),
+            *kappa_c_from_masses(*against_kappa(roomy(group), "pion_mass")),
+            *kappa_c_from_peak(*against_kappa(group, "solver_iterations")),
         ):
-            yield theory(group[0]) | result
+            yield theory | result

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from lba_mpi.analysis import rounding
@@ -89,8 +89,13 @@ def point_tables(entry: Entry, channels: Iterable[str]) -> Iterator[Table]:
         )._replace(detail=True)
 
 
-def scan_tables(scan: Entry, entries: Iterable[Entry], longest: int) -> Iterator[Table]:
-    """Lists of points are cut after `longest` rows."""
+def scan_tables(
+    scan: Entry,
+    entries: Iterable[Entry],
+    longest: int,
+    spell: Callable[[Mapping[str, Any]], str] = settings,
+) -> Iterator[Table]:
+    """Lists of points are cut after `longest` rows. `spell` writes the values of keys."""
     rows, warnings, examples, count = [], Counter[str](), dict[str, str](), 0
     for count, entry in enumerate(entries, 1):
         kinds, observables = warning_kinds(entry), entry["observables"]
@@ -99,7 +104,7 @@ def scan_tables(scan: Entry, entries: Iterable[Entry], longest: int) -> Iterator
         if count <= longest:
             values = (_value(observables.get(name)) for name in OVERVIEW_OBSERVABLES)
             cost = _cost(observables.get("plaquette"), "q_ops")
-            rows.append([settings(entry["scanned"]), *values, cost, "; ".join(kinds)])
+            rows.append([spell(entry["scanned"]), *values, cost, "; ".join(kinds)])
     header = ["point", *OVERVIEW_OBSERVABLES, "plaquette cost/Q ops", "warnings"]
     yield _table(_cut("Points", count, longest, "results.csv"), header, rows)
     yield _table(
@@ -113,12 +118,12 @@ def scan_tables(scan: Entry, entries: Iterable[Entry], longest: int) -> Iterator
         ["physics", "scheme", "observable", "unit", "cost", "parameters", "as cheap", "remark"],
         (
             [
-                settings(b["physics"]),
+                spell(b["physics"]),
                 b["scheme"],
                 b["observable"],
                 b["unit"],
                 _value(b, "cost"),
-                settings(b["parameters"]),
+                spell(b["parameters"]),
                 f"{b['ties']} of {b['candidates'] - 1} others",
                 _doubts(b),
             ]
@@ -130,7 +135,7 @@ def scan_tables(scan: Entry, entries: Iterable[Entry], longest: int) -> Iterator
         ["physics", "ensemble", "kappa_c", "method", "from kappa", "chi^2/dof"],
         (
             [
-                settings(k["physics"]),
+                spell(k["physics"]),
                 k["ensemble"],
                 _value(k),
                 k["method"],
@@ -146,7 +151,7 @@ def scan_tables(scan: Entry, entries: Iterable[Entry], longest: int) -> Iterator
         ["point", "replica", "state", "updates", "message"],
         (
             [
-                settings(run["scanned"]) or run["name"],
+                spell(run["scanned"]) or run["name"],
                 str(run["replica"]),
                 run["state"],
                 f"{run['updates_done']} of {run['updates_wanted']}",
@@ -193,6 +198,7 @@ def _quality(fit: Entry) -> list[str]:
     if "range" not in fit:
         return ["", "", "", fit["status"]]
     status = fit["status"] + (", with a constant" if fit["constant"] else "")
+    status += ", two states" if fit.get("states") == 2 else ""
     return ["{}:{}".format(*fit["range"]), _chi_squared(fit), f"{fit['p_value']:.2f}", status]
 
 

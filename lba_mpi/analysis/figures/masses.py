@@ -6,9 +6,10 @@ from itertools import cycle, groupby
 import numpy as np
 from matplotlib.axes import Axes
 
+from lba_mpi.analysis import labels
 from lba_mpi.analysis.averages import Array
 from lba_mpi.analysis.estimates import estimate, with_error
-from lba_mpi.analysis.figures.layout import COLOURS, MARKERS, Plot, Style, panels
+from lba_mpi.analysis.figures.layout import COLOURS, MARKERS, Plot, Style, drawn, panels
 from lba_mpi.analysis.mesons import Meson
 from lba_mpi.analysis.point import Point
 
@@ -21,14 +22,16 @@ def mesons(point: Point) -> Iterator[Plot]:
         figure, (left, right) = panels(2, 2, height=3.0)
         for k, (name, colour, marker) in enumerate(zip(operators, COLOURS, cycle(MARKERS))):
             _draw_meson(point, name, left, right, 0.12 * k, {"color": colour, "marker": marker})
-        left.set(xlabel=r"$\Delta t$", ylabel=r"$|C(\Delta t)|$")
+        left.set(xlabel="$t/a$", ylabel="correlator $|C(t)|$")
         if left.dataLim.ymax > 0:
             left.set_yscale("log")
-        right.set(xlabel=r"$\Delta t$", ylabel="effective mass", xlim=left.get_xlim())
+        right.set(xlabel="$t/a$", ylabel="effective mass $am$", xlim=left.get_xlim())
         _frame_plateau(right, point, [name for name in names if name.startswith(family)])
+        for ax in left, right:
+            ax.locator_params("x", integer=True)
         right.legend(*left.get_legend_handles_labels())
         caption = (
-            f"The {family} channel: correlators (less C(T/2) where there is a constant; open "
+            f"{labels.channel(family).unescape()} channel: correlators (less C(T/2) where there is a constant; open "
             "symbols are negative) and effective masses. A curve is the leading fit; a "
             "band, drawn over that fit's range, is the mass averaged over all fits."
         )
@@ -56,7 +59,11 @@ def _draw_meson(
     point: Point, name: str, left: Axes, right: Axes, shift: float, style: Style
 ) -> None:
     verdict, mass = point.mesons[name].verdict, point.estimates.get(f"{name}_mass")
-    label = f"{name}: {with_error(mass.value, mass.error) if mass else verdict.status}"
+    label = drawn(labels.channel(name) + f": {verdict.status}")
+    if mass:
+        label = drawn(
+            labels.observable(f"{name}_mass") + " = " + with_error(mass.value, mass.error)
+        )
     dots: Style = style | {"linestyle": "", "markersize": 3.5, "elinewidth": 0.8}
     t, value, error = _correlator(point.mesons[name])
     up, down = value > 0, value < 0

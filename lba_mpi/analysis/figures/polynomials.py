@@ -32,7 +32,7 @@ def approximation_error(point: Point) -> Iterator[Plot]:
         f"{polynomial.epsilon:g}, the dotted one δ = {polynomial.delta:.3g}. "
     )
     if spectrum is None:
-        caption += "Measure `spectrum` to see where the eigenvalues lie."
+        caption += "Measure the spectrum to see where the eigenvalues lie."
     else:
         counts, edges = ax.twinx(), np.geomspace(s[0], s[-1] * 1.001, 120)
         for values, end, colour in zip(spectrum.T, ("min", "max"), COLOURS[1:], strict=False):

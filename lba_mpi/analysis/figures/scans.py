@@ -1,35 +1,37 @@
-"""The figures of a scan: observables against each key, and costs over the (n, ε) plane."""
+"""The figures of a scan in their order, and that of the costs over the (n, ε) plane."""
 
-import re
 from collections.abc import Iterator, Sequence
 from itertools import product
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
+from matplotlib.ticker import LogLocator
 
+from lba_mpi.analysis import labels
 from lba_mpi.analysis.averages import Array
 from lba_mpi.analysis.entry import COSTS
 from lba_mpi.analysis.estimates import with_error
-from lba_mpi.analysis.figures.layout import COLOURS, MARKERS, Plot, Style, panels
-from lba_mpi.analysis.scan import Digest, competitors, grouped, observables_of, ranked
-from lba_mpi.analysis.tables import COST_OBSERVABLES, plain, settings
+from lba_mpi.analysis.figures.critical import critical_kappas
+from lba_mpi.analysis.figures.layout import COLOURS, Plot, Style, drawn, panels
+from lba_mpi.analysis.figures.trends import trends
+from lba_mpi.analysis.scan import Digest, competitors, ranked
+from lba_mpi.analysis.tables import COST_OBSERVABLES
 
-MOST_CONTOUR_FIGURES = 24
-FEWEST_FOR_CONTOURS, MOST_LABELLED = 3, 6
-"""Values of n, and of ε. Contours between fewer would draw mostly noise."""
-MOST_DRAWN_POINTS = 400
-"""On one curve. More would hide each other, and make the report grow with the scan."""
-UNIT_NAMES = {"q_ops": "Q operations", "seconds": "seconds"}
+MOST_MAPS = 24
+FEWEST_FOR_CONTOURS, MOST_LABELLED = 5, 6
+"""Values of n, and of ε."""
+RANGE_FOR_CONTOURS = 8
+"""In typical errors of a cost. Noise alone spreads the costs over about five."""
 
 
 def scan_plots(points: Sequence[Digest], keys: Sequence[str]) -> Iterator[Plot]:
+    yield from critical_kappas(points)
+    yield from trends(points, keys, detail=False)
     planes = [group for group in competitors(points) if spans_plane(group)]
-    for number, group in enumerate(planes[:MOST_CONTOUR_FIGURES], 1):
-        yield from _contours(group, number, len(planes))
-    for key in keys:
-        yield from _against([point for point in points if point.scanned[key] is not None], key)
+    for number, group in enumerate(planes[:MOST_MAPS], 1):
+        yield from _maps(group, number, len(planes))
+    yield from trends(points, keys, detail=True)
 
 
 def cheapest_on_grid(
@@ -58,103 +60,60 @@ def spans_plane(group: Sequence[Digest]) -> bool:
 def draw_costs(ax: Axes, group: Sequence[Digest], observable: str, unit: str) -> None:
     """The lowest cost at each (n, ε), of which there must be some."""
     degrees, epsilons, costs = cheapest_on_grid(group, observable, unit)
+    power = 3 * int(np.log10(np.nanmedian(costs)) // 3)  # for numbers short enough to print
+    costs /= 10.0**power
     lowest = np.nanmin(costs)
     levels = np.geomspace(lowest, np.clip(np.nanmax(costs) / lowest, 1.5, 30) * lowest, 11)
     style: Style = {"norm": LogNorm(levels[0], levels[-1]), "cmap": "viridis_r"}
-    if min(costs.shape) >= FEWEST_FOR_CONTOURS:
+    cheapest, column = _cheapest_by_node(group, observable, unit), f"cost_{unit}"
+    measured = {
+        node: [point.get(observable, c) / 10.0**power for c in (column, f"{column}_error")]
+        for node, point in cheapest.items()
+    }
+    noise = np.median([error / cost for cost, error in measured.values()])
+    stands_out = np.log(np.nanmax(costs) / lowest) > RANGE_FOR_CONTOURS * noise
+    if min(costs.shape) >= FEWEST_FOR_CONTOURS and stands_out:
         ax.contourf(degrees, epsilons, costs, levels, extend="max", alpha=0.5, **style)
 
     n, epsilon = np.meshgrid(degrees, epsilons)
     known, best, few = np.isfinite(costs), costs == lowest, max(costs.shape) <= MOST_LABELLED
     dots: Style = {"edgecolors": "0.2", "linewidths": 0.4, "zorder": 3}
-    drawn = ax.scatter(n[known], epsilon[known], 60 if few else 14, costs[known], **style, **dots)
-    ax.scatter(n[best], epsilon[best], 200, COLOURS[1], marker="*", **dots)
-    for node, point in _cheapest_by_node(group, observable, unit).items() if few else ():
-        text = with_error(*(point.get(observable, f"cost_{unit}{e}") for e in ("", "_error")))
-        ax.annotate(text, node, (0, 7), textcoords="offset points", ha="center", size=7)
+    marks = ax.scatter(n[known], epsilon[known], 110 if few else 14, costs[known], **style, **dots)
+    ax.scatter(n[best], epsilon[best], 330 if few else 200, COLOURS[1], marker="*", **dots)
+    above: Style = {
+        "textcoords": "offset points",
+        "ha": "center",
+        "size": 9 if len(degrees) < 4 else 7,
+    }
+    for node, cost in measured.items() if few else ():
+        ax.annotate(drawn(labels.numbers(with_error(*cost))), node, (0, 9), **above)
 
-    ax.set(xlabel="$n$", ylabel=r"$\epsilon$", yscale="log", title=observable)
+    ax.set(xlabel="$n$", ylabel="ε", yscale="log", title=drawn(labels.observable(observable)))
     ax.set_xticks(degrees[:: -(-len(degrees) // MOST_LABELLED)])
     ax.set_yticks(epsilons[:: -(-len(epsilons) // MOST_LABELLED)])
     ax.yaxis.set_major_formatter("{x:g}")
     ax.minorticks_off()
     ax.use_sticky_edges = False
-    ax.margins(0.14)
-    label = f"cost in {UNIT_NAMES[unit]}"
-    ax.figure.colorbar(drawn, label=label, ticks=levels[::2], format="%.3g").minorticks_off()
+    ax.margins(0.2)
+    ticks = LogLocator(subs=(1, 2, 3, 5))
+    label = f"cost ({f'$10^{{{power}}}$ ' if power else ''}{labels.UNITS[unit]})"
+    ax.figure.colorbar(marks, label=label, ticks=ticks, format="%g").minorticks_off()
 
 
-def _contours(group: Sequence[Digest], number: int, count: int) -> Iterator[Plot]:
+def _maps(group: Sequence[Digest], number: int, count: int) -> Iterator[Plot]:
     shown = [pair for pair in product(COST_OBSERVABLES, COSTS) if ranked(group, *pair)]
     if not shown:
         return
     figure, axes = panels(len(shown), 2, height=3.0)
     for ax, (observable, unit) in zip(axes, shown, strict=True):
         draw_costs(ax, group, observable, unit)
+    physics = labels.settings(group[0].physics)
     caption = (
-        f"Costs of {group[0].scheme} {settings(group[0].physics)}".rstrip()
+        f"Costs of the scheme “{group[0].scheme}”"
+        + (" at " + physics if physics else "")
         + ". Each dot is the cheapest over reflections and any other parameters, and the star the "
         "cheapest of all. Points with unreliable errors are left out, unless all are such."
     )
-    if number == MOST_CONTOUR_FIGURES < count:
+    if number == MOST_MAPS < count:
         caption += f" Another {count - number} such figures are not drawn."
     yield Plot(f"costs-{number}-{group[0].scheme.replace(' ', '-')}", caption, figure)
-
-
-def _against(points: Sequence[Digest], key: str) -> Iterator[Plot]:
-    values = {plain(point.scanned[key]): point.scanned[key] for point in points}
-    shown = [(name, "value", "error") for name in observables_of(points)]
-    shown += [
-        (name, "cost_q_ops", "cost_q_ops_error")
-        for name in COST_OBSERVABLES
-        if ranked(points, name, "q_ops")
-    ]
-    if len(values) < 2 or not shown:
-        return
-
-    def others(point: Digest) -> dict[str, Any]:
-        return {name: value for name, value in point.scanned.items() if name != key}
-
-    numeric = all(type(value) in (int, float) for value in values.values())
-    positions = values if numeric else {text: index for index, text in enumerate(values)}
-    curves = grouped(points, others)
-    joined = len(curves) <= len(COLOURS)
-    figure, axes = panels(len(shown), 3, height=2.1)
-    for ax, (name, column, error) in zip(axes, shown, strict=True):
-        for index, curve in enumerate(curves if joined else [points]):
-            rows = sorted(
-                (positions[plain(p.scanned[key])], p.get(name, column), p.get(name, error))
-                for p in curve
-            )
-            label = _literal(settings(others(curve[0])))
-            _draw_curve(ax, np.array(rows).T, index, label, joined and numeric)
-        ax.set(xlabel=key, title=name if column == "value" else f"cost of {name} in Q operations")
-        if column != "value":
-            ax.set_yscale("log")
-        if not numeric:
-            ax.set_xticks(range(len(values)), map(_literal, values), rotation=30, ha="right")
-        elif 0 < 20 * min(values.values()) <= max(values.values()):
-            ax.set_xscale("log")
-    if joined and len(curves) > 1:
-        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
-    caption = f"Observables, masses and costs against {key}."
-    caption += "" if joined else " All values of the other keys are drawn together."
-    if len(points) > MOST_DRAWN_POINTS:
-        caption += f" A curve shows at most {MOST_DRAWN_POINTS} points, evenly spread."
-    yield Plot("against-" + re.sub(r"[^\w.]", "-", key), caption, figure)
-
-
-def _draw_curve(ax: Axes, data: Array, index: int, label: str, line: bool) -> None:
-    drawn = np.linspace(0, data.shape[1] - 1, min(data.shape[1], MOST_DRAWN_POINTS))
-    x, y, error = data[:, drawn.round().astype(int)]
-    style: Style = {"color": COLOURS[index], "linewidth": 0.7}
-    # All bars as one broken line: `errorbar` makes an object for each, too slow for thousands.
-    bars = np.column_stack([y - error, y + error, np.full(len(y), np.nan)])
-    ax.plot(np.repeat(x, 3), bars.ravel(), **style)
-    ax.plot(x, y, MARKERS[index] + "-" * line, markersize=3, label=label, **style)
-
-
-def _literal(text: str) -> str:
-    """A user's text as a label: short, within the font, and not read as mathematics."""
-    text = ascii(text)[1:-1]
-    return (text if len(text) <= 40 else "..." + text[-37:]).replace("$", r"\$")

@@ -1,0 +1,68 @@
+"""The extrapolation of the pion's mass to κ_c, by each law."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from markupsafe import Markup
+from matplotlib.axes import Axes
+
+from lba_mpi.analysis import labels
+from lba_mpi.analysis.averages import Array
+from lba_mpi.analysis.critical import LAWS, Extrapolation, extrapolations
+from lba_mpi.analysis.estimates import with_error
+from lba_mpi.analysis.figures.layout import COLOURS, MARKERS, Plot, Style, drawn, panels
+from lba_mpi.analysis.scan import SMALLEST_MASS_TIMES_SIZE, Digest, against_kappa, roomy, theories
+
+MOST_THEORIES = len(COLOURS)
+
+
+def critical_kappas(points: Sequence[Digest]) -> Iterator[Plot]:
+    fitted = [
+        (theory, group, fits)
+        for theory, group in theories(points)
+        if (fits := list(extrapolations(*against_kappa(roomy(group), "pion_mass"))))
+    ]
+    laws = [law for law in LAWS if any(fit.law == law for *_, fits in fitted for fit in fits)]
+    if not laws:
+        return
+    figure, axes = panels(len(laws), 2, height=3.5)
+    several = len({theory["ensemble"] for theory, *_ in fitted}) > 1
+    for index, (theory, group, fits) in enumerate(fitted[:MOST_THEORIES]):
+        name = [labels.settings(theory["physics"]), theory["ensemble"] if several else ""]
+        for fit in fits:
+            result = Markup("κ<sub>c</sub> = ") + with_error(fit.value, fit.error)
+            label = drawn(Markup(", ").join(filter(None, [*name, result])), longest=80)
+            ax = axes[laws.index(fit.law)]
+            _draw(ax, fit, against_kappa(group, "pion_mass"), index, label)
+    for ax, law in zip(axes, laws, strict=True):
+        p, q = LAWS[law]
+        ax.set_title(drawn(labels.looked_up(labels.LAWS, law)))
+        ax.set_xlabel("κ" if q == 1 else "1/κ")
+        ax.set_ylabel(r"$am_\pi$" if p == 1 else r"$(am_\pi)^{3/2}$")
+        ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
+        ax.legend(loc="upper right" if q == 1 else "upper left")
+    caption = (
+        "The pion's mass, extrapolated to zero. Bands are one standard deviation of the fit; the "
+        "difference between the two laws shows the systematic error. Open symbols are not fitted: "
+        f"the mass times L is below {SMALLEST_MASS_TIMES_SIZE:g}, or the point lies beyond the "
+        "lightest pion, or is too heavy for the law."
+    )
+    if len(fitted) > MOST_THEORIES:
+        caption += f" Another {len(fitted) - MOST_THEORIES} extrapolations are not drawn."
+    yield Plot("kappa-c", caption, figure)
+
+
+def _draw(ax: Axes, fit: Extrapolation, data: Array, index: int, label: str) -> None:
+    (p, q), (kappa, mass, error), colour = LAWS[fit.law], data, COLOURS[index]
+    points = np.array([kappa**q, mass**p, p * mass ** (p - 1) * error])
+    used = np.isin(kappa, fit.kappas)
+    dots: Style = {"color": colour, "marker": MARKERS[index], "ms": 4.5, "ls": "", "lw": 1}
+    ax.errorbar(*points[:, used], label=label, **dots)
+    ax.errorbar(*points[:, ~used], markerfacecolor="white", **dots)
+    beyond = fit.value + min(3 * fit.error, fit.value / 10)
+    kappas = np.linspace(fit.kappas[0], beyond, 100)
+    height, width = fit.band(kappas)
+    ax.plot(kappas**q, height, color=colour, linewidth=1)
+    ax.fill_between(kappas**q, height - width, height + width, color=colour, alpha=0.25, lw=0)
+    across = fit.error * fit.value ** (q - 1)
+    ax.errorbar(fit.value**q, 0, xerr=across, color=colour, marker="*", ms=10, clip_on=False)
