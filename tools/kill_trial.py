@@ -23,6 +23,7 @@ import click
 
 from lba_mpi.storage import find_runs, read_run
 from lba_mpi.storage.fields import open_field
+from lba_mpi.storage.files import CLAIMED
 
 JOB = """
 lattice: {L: 4, T: 4}
@@ -82,6 +83,13 @@ def safe_updates(folder: Path) -> int:
     return read_run(folder).updates_done if find_runs(folder, required=False) else 0
 
 
+def has_unfinished_files(folder: Path) -> bool:
+    """Drafts, or files of a checkpoint that no manifest has come to list."""
+    done = safe_updates(folder)
+    counts = (int(path.name.partition(".")[0]) for path in folder.glob("checkpoints/*.h5"))
+    return any(folder.rglob(f"*{CLAIMED}")) or any(count > done for count in counts)
+
+
 def kill_once(scratch: Path, chance: random.Random, startup: float) -> tuple[str, float]:
     """What was killed and when, and the latest estimate of the seconds to a first checkpoint."""
     ranks, early, everyone = chance.choice((1, 2)), chance.random() < 0.2, chance.random() < 0.5
@@ -130,7 +138,7 @@ def main(kills: int, seed: int) -> None:
         for count in range(1, kills + 1):
             what, startup = kill_once(scratch, chance, startup)
             tally[what] += 1
-            drafts += "running" in what and any(killed.glob("claim.*/.*.*.*"))
+            drafts += "running" in what and has_unfinished_files(killed)
             before, done = done, safe_updates(killed)
             if done < before:
                 raise click.ClickException(f"kill {count} lost updates {done} to {before}")
@@ -143,7 +151,7 @@ def main(kills: int, seed: int) -> None:
             raise click.ClickException(f"these differ from an undisturbed run's: {wrong}")
     for what, count in sorted(tally.items()):
         click.echo(f"{count:4} times {what}")
-    click.echo(f"{drafts} kills left a file half written.")
+    click.echo(f"{drafts} kills left a checkpoint or a field unfinished.")
     click.echo(f"After {kills} kills, all {found['updates']} updates are the same, bit for bit.")
 
 

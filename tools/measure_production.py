@@ -1,6 +1,6 @@
 """Measure what production costs besides the updates. Run it on an idle machine.
 
-    python tools/measure_production.py [checkpoints] [busy] [large-scan] [long-run]
+    python -m tools.measure_production [checkpoints] [many-ranks] [busy] [large-scan] [long-run]
 
 Prints the figures of docs/running.md. Needs `mpiexec` on the PATH, and two cores.
 """
@@ -17,11 +17,13 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 
 from lba_mpi import load_job, read_run
 from lba_mpi.production.plan import register_scan
 from lba_mpi.storage import find_runs
 from lba_mpi.storage.manifest import NEWEST, newest_manifest
+from tests.storage import crowd
 
 JOB = {
     "lattice": {"L": 16, "T": 40},
@@ -57,6 +59,25 @@ def checkpoints(scratch: Path) -> str:
     return f"a checkpoint at 16x40 takes {each * 1e3:.0f} ms, {each / 600:.4%} of 10 minutes"
 
 
+def many_ranks(scratch: Path) -> str:
+    """Threads that take turns stand for the ranks. The ninth checkpoint merges segments."""
+    size, lines = 1024, []
+    for label, shape in ("8 MB", (256, 2)), ("300 MB", (8, 8, 8, 4, 3, 3)):
+
+        def times(ranks: Any, shape: tuple[int, ...] = shape) -> list[float]:
+            return [ranks.clock() for _ in crowd.checkpoints(scratch / "out", ranks, shape, 9)]
+
+        seconds = np.diff(crowd.on_crowd(size, times))
+        lines.append(
+            f"a checkpoint of {label} on {size} ranks takes the first at most "
+            f"{seconds[0].max():.2f} s, and any other {seconds[1:].max():.2f} s, "
+            f"typically {np.median(seconds[1:]):.3f} s"
+        )
+        if label == "8 MB":
+            shutil.rmtree(scratch / "out")
+    return "\n".join(lines)
+
+
 def busy(scratch: Path) -> str:
     grid = {"algorithm.n": [12, 18, 30], "lattice.L": [8, 16], "updates": [1000, 6000]}
     job, out = write_job(scratch, scan=grid, measure=[]), scratch / "out"
@@ -84,7 +105,7 @@ def large_scan(scratch: Path) -> str:
     assert manifest
     for run in rest:
         run.folder.mkdir(parents=True)
-        replace(manifest, job=run.point.job.resolved()).write(run.folder / NEWEST, run.folder)
+        replace(manifest, job=run.point.job.resolved()).write(run.folder / NEWEST)
     status, idle = lba("status", out), lba("scan", job, "--out", out)
     return (
         f"{len(rest) + 1} points are planned in {planning:.1f} s; `lba status` takes "
@@ -111,6 +132,7 @@ def long_run(scratch: Path) -> str:
 
 MEASUREMENTS = {
     "checkpoints": checkpoints,
+    "many-ranks": many_ranks,
     "busy": busy,
     "large-scan": large_scan,
     "long-run": long_run,

@@ -19,7 +19,7 @@ from lba_mpi.production.provenance import timestamp
 from lba_mpi.production.records import Records
 from lba_mpi.storage.blocks import Block
 from lba_mpi.storage.fields import save_field
-from lba_mpi.storage.writer import RunWriter
+from lba_mpi.storage.writer import FIELDS, RunWriter
 
 MOST_RECORD_BYTES = 16 << 20
 """More unsaved records than this bring the checkpoint forward, which bounds the memory."""
@@ -97,14 +97,14 @@ class Loop:
     def save_field(self) -> None:
         """Before the checkpoint that covers it, so that a crash can only make us save it twice."""
         writer = self.writer
-        path = writer.folder / "fields" / f"field-{self.done:010d}.h5"
+        path = writer.folder / FIELDS / f"field-{self.done:010d}.h5"
         attributes = self.chain.stored_header  # a copy of a stored field is still that field
         if attributes is None:
             attributes = writer.attributes() | {"updates_done": self.done}
             attributes["key"] = f"{self.chain.generator.key:016x}"
             if self.log_weight is not None:
                 attributes["log_weight"] = self.log_weight
-        save_field(path, writer.drafts, attributes, self.finite_state()["links"], self.ranks)
+        save_field(path, writer.claim_folder, attributes, self.finite_state()["links"], self.ranks)
 
     def checkpoint(self, reason: str | None) -> None:
         began = time.monotonic()
@@ -114,6 +114,9 @@ class Loop:
             "checkpoint_seconds": self.pace.checkpoint_seconds,
             "stopped_by": reason,
         }
-        self.writer.commit(self.done, self.records.series(), self.finite_state(), notes)
+        state = self.finite_state()
+        self.writer.commit(self.done, self.records.series(), state, notes)
+        if self.done == self.total:
+            self.writer.finish(state["links"])
         self.records = Records()
         self.pace.note_checkpoint(time.monotonic() - began)

@@ -1,6 +1,7 @@
 """A rank's part of a global array of any number of dimensions, and how such parts fit together."""
 
 import hashlib
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -10,6 +11,9 @@ from numpy.typing import NDArray
 from lba_mpi.storage.ranks import Ranks
 
 Region = tuple[slice, ...]
+
+SLAB_BYTES = 8 << 20
+"""The first rank gathers as many layers at once as fit into this, or else one."""
 
 
 class Block(NamedTuple):
@@ -29,6 +33,10 @@ class Block(NamedTuple):
     @property
     def region(self) -> Region:
         return region(self.offset, self.data.shape)
+
+    @property
+    def global_bytes(self) -> int:
+        return math.prod(self.shape) * self.data.itemsize
 
 
 def region(offset: Sequence[int], size: Sequence[int]) -> Region:
@@ -55,15 +63,17 @@ def layers(block: Block, ranks: Ranks) -> Iterator[NDArray[Any]]:
 
     Collective: every rank must exhaust the iterator, though it is empty on all but the first.
     """
-    own, *across = block.region
-    for index in range(block.shape[0]):
-        part = (across, block.data[index - own.start]) if own.start <= index < own.stop else None
-        parts = ranks.gather(part)
+    count, *others = block.shape
+    step = max(SLAB_BYTES * count // block.global_bytes, 1)
+    for start in range(0, count, step):
+        size = [min(step, count - start), *others]
+        shared = overlap(block.region, region([start] + [0] * len(others), size))
+        parts = ranks.gather(shared and (shared[1], block.data[shared[0]]))
         if parts is not None:
-            layer = np.empty(block.shape[1:], block.data.dtype)
+            slab = np.empty(size, block.data.dtype)
             for where, data in filter(None, parts):
-                layer[tuple(where)] = data
-            yield layer
+                slab[where] = data
+            yield from slab
 
 
 def canonical(array: NDArray[Any]) -> bytes:

@@ -4,6 +4,7 @@ The manifest says where each block lies, so a rank of any other process grid ope
 that overlap its own block, and reads only the overlap. Nothing here is collective.
 """
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,15 +12,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lba_mpi.storage.blocks import Block, Region, overlap, region
-from lba_mpi.storage.files import DamagedError, publishing_hdf5, reading_hdf5
-from lba_mpi.storage.manifest import File, Placement
+from lba_mpi.storage.blocks import Block, Region, canonical, overlap, region
+from lba_mpi.storage.files import DamagedError, creating_hdf5, reading_hdf5
+from lba_mpi.storage.manifest import File, Placement, verify
 
 
 def write_checkpoint(
-    path: Path, drafts: Path, attributes: Mapping[str, Any], blocks: Mapping[str, Block]
+    path: Path, attributes: Mapping[str, Any], blocks: Mapping[str, Block]
 ) -> dict[str, Placement]:
-    with publishing_hdf5(path, drafts, "checkpoint", attributes) as file:
+    with creating_hdf5(path, "checkpoint", attributes) as file:
         for name, block in blocks.items():
             file[name] = block.data
             file[name].attrs["offset"] = np.array(block.offset, np.int64)
@@ -47,3 +48,20 @@ def read_block(folder: Path, files: Sequence[File], name: str, wanted: Region) -
     if result is None or missing.any():
         raise DamagedError(f"the checkpoint in {folder} lacks all or part of {name!r}")
     return result
+
+
+def global_shape(files: Sequence[File], name: str) -> tuple[int, ...]:
+    placements = (file["blocks"][name] for file in files if name in file["blocks"])
+    corners = [np.add(block["offset"], block["size"]) for block in placements]
+    return tuple(np.max(corners, axis=0).tolist())
+
+
+def stored_digest(folder: Path, files: Sequence[File]) -> str:
+    """The `field_digest` of a checkpoint whose manifest has none. Reads all its files."""
+    for file in files:
+        verify(folder, file)
+    checksum, (slices, *others) = hashlib.sha256(), global_shape(files, "links")
+    for t in range(slices):
+        wanted = region([t] + [0] * len(others), [1, *others])
+        checksum.update(canonical(read_block(folder, files, "links", wanted)))
+    return checksum.hexdigest()

@@ -1,4 +1,8 @@
-"""Files that are whole or absent: drafted elsewhere, synced, renamed, and never changed again.
+"""Files that are written once, synced, and never changed again.
+
+A file that counts by its name is *published*: drafted beside its place and renamed, so that it is
+whole or absent. One that counts only once a manifest lists it is just *created*. No rename crosses
+folders, since some parallel file systems do those one at a time.
 
 Every file names its format and that format's version. Nothing here is collective, and nothing
 relies on file locks.
@@ -10,7 +14,7 @@ import io
 import json
 import os
 import secrets
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -21,7 +25,12 @@ import numpy as np
 from lba_mpi.errors import InputError
 
 VERSION = 1
-"""Of all formats. A release that raises it must go on reading the lower ones."""
+"""Of all formats but those in `VERSIONS`."""
+VERSIONS = {"manifest": 2, "segment": 2, "checkpoint": 2}
+"""A release that raises a version must go on reading the lower ones."""
+
+CLAIMED = ".claimed-draft"
+"""The suffix of a draft that is made under a claim."""
 
 
 class DamagedError(InputError):
@@ -58,22 +67,60 @@ class _Draft(io.FileIO):
 
 
 @contextmanager
-def publishing(path: Path, drafts: Path) -> Iterator[io.FileIO]:
-    """A file in the folder `drafts`, which becomes `path` if the block and all writing succeed."""
-    draft = drafts / f".{path.name}.{token()}"
-    try:
-        with _Draft(draft, "x+") as file:
+def _new_file(path: Path, known_as: Path) -> Iterator[io.FileIO]:
+    """Synced if the block and all writing succeed, and removed otherwise."""
+    with _writing(known_as), _Draft(path, "x+") as file:
+        try:
             yield file
             if file.error:
                 raise file.error
             os.fsync(file.fileno())
-        draft.replace(path)
-        sync_folder(path.parent)
+        except BaseException:
+            with suppress(OSError):
+                path.unlink()
+            raise
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise OSError(f"cannot write {path}: {error.strerror or error}") from error
-    finally:
-        with suppress(OSError):
-            draft.unlink()
+
+
+@contextmanager
+def publishing(path: Path, claim: Path | None = None) -> Iterator[io.FileIO]:
+    """A file that becomes `path` if the block and all writing succeed, and the `claim` still holds.
+
+    The claim is checked while the draft exists. So if it is revoked any later, `withdraw_drafts`
+    finds the draft, and the rename has either happened by then or fails.
+    """
+    claim = None if claim == path.parent else claim
+    draft = path.with_name(f".{path.name}.{token()}{CLAIMED if claim else ''}")
+    with _new_file(draft, path) as file:
+        yield file
+    with _writing(path):
+        try:
+            if claim:
+                os.utime(claim)  # a change goes to the file server, where a look might not
+            draft.replace(path)
+        except BaseException:
+            with suppress(OSError):
+                draft.unlink()
+            raise
+        sync_folder(path.parent)
+
+
+def withdraw_drafts(folders: Iterable[Path], claim: Path) -> None:
+    """Having revoked all claims but this one, keep their holders from publishing anything more."""
+    drafts = []
+    for folder in folders:
+        with suppress(FileNotFoundError):
+            drafts += [path for path in folder.iterdir() if path.suffix == CLAIMED]
+    os.utime(claim)  # it still holds, so none of the drafts is a successor's
+    for draft in drafts:
+        draft.unlink(missing_ok=True)
 
 
 def sync_folder(folder: Path) -> None:
@@ -90,9 +137,17 @@ def sync_folder(folder: Path) -> None:
 
 @contextmanager
 def publishing_hdf5(
-    path: Path, drafts: Path, kind: str, attributes: Mapping[str, Any]
+    path: Path, claim: Path | None, kind: str, attributes: Mapping[str, Any]
 ) -> Iterator[h5py.File]:
-    with publishing(path, drafts) as draft, h5py.File(draft, "w") as file:
+    with publishing(path, claim) as draft, h5py.File(draft, "w") as file:
+        file.attrs.update({**_label(kind), **attributes})
+        yield file
+
+
+@contextmanager
+def creating_hdf5(path: Path, kind: str, attributes: Mapping[str, Any]) -> Iterator[h5py.File]:
+    """Under a name that was never used. Its folder must be synced before a manifest lists it."""
+    with _new_file(path, path) as raw, h5py.File(raw, "w") as file:
         file.attrs.update({**_label(kind), **attributes})
         yield file
 
@@ -120,9 +175,9 @@ def plain_attributes(file: h5py.File) -> dict[str, Any]:
     return {name: plain(value) for name, value in file.attrs.items()}
 
 
-def write_json(path: Path, drafts: Path, kind: str, content: Mapping[str, Any]) -> None:
+def write_json(path: Path, claim: Path | None, kind: str, content: Mapping[str, Any]) -> None:
     labelled = {**_label(kind), **content}
-    with publishing(path, drafts) as file:
+    with publishing(path, claim) as file:
         file.write(json.dumps({**labelled, "sha256": _json_digest(labelled)}).encode() + b"\n")
 
 
@@ -150,18 +205,19 @@ def _json_digest(content: Mapping[str, Any]) -> str:
 
 
 def _label(kind: str) -> dict[str, Any]:
-    return {"format": f"lba_mpi.{kind}", "format_version": VERSION}
+    return {"format": f"lba_mpi.{kind}", "format_version": VERSIONS.get(kind, VERSION)}
 
 
 def _check_label(label: Mapping[str, Any], kind: str, path: Path) -> None:
     if str(label.get("format")) != _label(kind)["format"]:
         raise DamagedError(f"{path} is not an lba_mpi {kind} file")
+    newest = _label(kind)["format_version"]
     try:
-        is_newer = float(label["format_version"]) > VERSION
+        is_newer = float(label["format_version"]) > newest
     except (KeyError, TypeError, ValueError):
         raise DamagedError(f"{path} has no number as its format_version") from None
     if is_newer:
         raise InputError(
             f"{path} has format version {label['format_version']}, and this release of lba_mpi "
-            f"reads up to {VERSION}: install a newer one"
+            f"reads up to {newest}: install a newer one"
         )

@@ -74,8 +74,8 @@ class Manifest:
     def files(self) -> list[File]:
         return self.checkpoint + [file for segment in self.segments for file in segment["files"]]
 
-    def write(self, path: Path, drafts: Path) -> None:
-        write_json(path, drafts, "manifest", vars(self))
+    def write(self, path: Path, claim: Path | None = None) -> None:
+        write_json(path, claim, "manifest", vars(self))
 
 
 def holds_run(folder: Path) -> bool:

@@ -27,6 +27,8 @@ class Ranks(Protocol):
 
     def allgather(self, value: Any, /) -> list[Any]: ...
 
+    def reduce(self, value: Any, /) -> Any: ...
+
 
 class _Alone:
     rank, size = 0, 1
@@ -37,7 +39,7 @@ class _Alone:
     def allgather(self, value: Any, /) -> list[Any]:
         return [value]
 
-    gather = allgather
+    gather, reduce = allgather, bcast
 
 
 ALONE: Ranks = _Alone()

@@ -59,7 +59,7 @@ def read_index(folder: Path) -> Index | None:
 
 def write_index(folder: Path, index: Index) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    write_json(folder / INDEX, folder, "scan", index)
+    write_json(folder / INDEX, None, "scan", index)
 
 
 def read_scan(folder: str | os.PathLike[str]) -> StoredScan | None:

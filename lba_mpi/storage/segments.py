@@ -1,7 +1,8 @@
-"""Segments: the records of a stretch of updates, in one HDF5 file per rank.
+"""Segments: the records of a stretch of updates, in one HDF5 file.
 
-Each rank stores the series that are its own, and the first also those that all ranks have alike.
-A series that is in several files of a segment is their sum. Nothing here is collective.
+In format 1 each rank had a file, with the series that are its own, and the first also those that
+all ranks have alike. A series that is in several files of a segment is their sum. Nothing here is
+collective.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lba_mpi.storage.files import publishing_hdf5, reading_hdf5
+from lba_mpi.storage.files import creating_hdf5, reading_hdf5
 from lba_mpi.storage.manifest import Segment
 
 OWN_SERIES = ("seconds",)
@@ -29,9 +30,9 @@ class Series(NamedTuple):
 
 
 def write_segment(
-    path: Path, drafts: Path, attributes: Mapping[str, Any], series: Iterable[tuple[str, Series]]
+    path: Path, attributes: Mapping[str, Any], series: Iterable[tuple[str, Series]]
 ) -> None:
-    with publishing_hdf5(path, drafts, "segment", attributes) as file:
+    with creating_hdf5(path, "segment", attributes) as file:
         for name, (updates, values) in series:
             group = file.create_group(name)
             group["updates"] = np.asarray(updates, np.int64)

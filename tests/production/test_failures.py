@@ -39,7 +39,7 @@ def at_each_step(patch, action):
     def watched(name, call):
         def step(*arguments, **options):
             writes[name] += 1
-            if name == "replace":
+            if name == "fsync":
                 writes["write"] = 0
             heartbeat = threading.current_thread() is not threading.main_thread()
             if not heartbeat and (name != "write" or writes[name] <= 2):

@@ -11,6 +11,7 @@ from lba_mpi.job.algorithms import CorrectionName
 from lba_mpi.production import loop, stopping
 from lba_mpi.production.chain import Chain
 from lba_mpi.storage import read_state
+from lba_mpi.storage.manifest import NEWEST, PREVIOUS
 from lba_mpi.storage.writer import RunWriter
 from tests.production.runs import LBA, before_update, bits, files, flip_a_bit, small_job
 
@@ -163,6 +164,13 @@ def test_a_run_without_a_whole_checkpoint_is_not_touched(tmp_path):
     assert files(tmp_path) == before
 
 
+def test_a_large_fields_digest_is_stored_once_the_run_is_done(tmp_path, monkeypatch, undisturbed):
+    monkeypatch.setattr("lba_mpi.storage.writer.SLAB_BYTES", 1)
+    run_job(small_job(checkpoint={"every": 4}), tmp_path)
+    previous, newest = (json.loads((tmp_path / name).read_text()) for name in (PREVIOUS, NEWEST))
+    assert (previous["field_digest"], newest["field_digest"]) == (None, undisturbed["field_digest"])
+
+
 def test_a_moved_folder_goes_on(tmp_path, undisturbed):
     run_job(small_job(updates=3), tmp_path / "here")
     moved = shutil.move(tmp_path / "here", tmp_path / "it's [$there] *\n100%")
@@ -177,7 +185,7 @@ def test_every_file_explains_itself_to_plain_h5py(tmp_path):
     for path in tmp_path.rglob("*.h5"):
         with h5py.File(path) as file:
             assert json.loads(file.attrs["job"]) == job.resolved()
-            assert file.attrs["format_version"] == 1
+            assert file.attrs["format_version"] == (1 if path.parent.name == "fields" else 2)
             kinds.add(file.attrs["format"])
             if "seconds" in file:
                 assert file["seconds"].attrs["units"] == "s"

@@ -1,6 +1,8 @@
 import itertools
 import json
+import os
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +11,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lba_mpi.errors import InputError, SimulationError
-from lba_mpi.storage import DamagedError, Series, files, find_runs, read_run, segments
+from lba_mpi.storage import DamagedError, Series, claims, files, find_runs, read_run, segments
 from lba_mpi.storage.blocks import Block, region
 from lba_mpi.storage.checkpoints import read_block, write_checkpoint
-from lba_mpi.storage.writer import RunWriter
+from lba_mpi.storage.manifest import manifests
+from lba_mpi.storage.ranks import ALONE
+from lba_mpi.storage.writer import RunWriter, find_damage
 from tests.storage.fabricate import fabricate_run
 
 JOB = {"thermalization": 0, "updates": 100}
@@ -59,6 +63,54 @@ def test_a_reader_keeps_its_view_while_segments_are_merged_away(tmp_path):
     assert_holds(run, SERIES)
 
 
+def test_a_start_clears_what_a_crash_has_left_and_nothing_else(tmp_path):
+    fabricate_run(tmp_path, JOB, SERIES, checkpoints=3)
+    (tmp_path / "fields").mkdir()
+    (tmp_path / "fields/.converted.h5.0a1b2c3d").touch()
+    before = set(tmp_path.rglob("*"))
+    for name in (
+        "checkpoints/0000000101.0a1b2c3d.rank7.h5",
+        "segments/0000000100-0000000101.0a1b2c3d.records.h5",
+        f"fields/.field-0000000101.h5.0a1b2c3d{files.CLAIMED}",
+        f".manifest.json.0a1b2c3d{files.CLAIMED}",
+    ):
+        (tmp_path / name).touch()
+    go_on(tmp_path, [])
+    assert set(tmp_path.rglob("*")) == before
+
+
+@pytest.mark.parametrize("call", ["fsync", "utime", "replace"])
+def test_a_writer_that_is_replaced_at_any_step_changes_nothing_after(tmp_path, monkeypatch, call):
+    """It stalls before the n-th such call of a checkpoint, while another takes over."""
+    state, real = {"links": Block.whole(np.ones((4, 4, 2), complex))}, getattr(os, call)
+    monkeypatch.setattr(claims, "HEARTBEAT_SECONDS", 1000)
+    monkeypatch.setattr(claims.Holder, "is_alive", lambda *_: False)
+    for step in itertools.count():
+        folder = fabricate_run(tmp_path / str(step), JOB, SERIES, checkpoints=2)
+        calls, left = itertools.count(), {}
+
+        def stalling(*arguments, step=step, folder=folder, calls=calls, left=left):
+            if next(calls) == step:
+                go_on(folder, [102, 103])
+                left |= {path: path.read_bytes() for path in folder.glob("manifest*")}
+            return real(*arguments)
+
+        with (
+            suppress(SimulationError),
+            RunWriter(folder) as stalled,
+            monkeypatch.context() as patch,
+        ):
+            stalled.begin(stalled.recover(), {})
+            patch.setattr(os, call, stalling)
+            stalled.commit(101, {}, state, {})
+        if not left:
+            break
+        assert all(path.read_bytes() == content for path, content in left.items())
+        assert not (folder / "failure.json").exists()
+        assert not any(find_damage(folder, manifest, ALONE) for manifest in manifests(folder))
+    assert step >= 2
+
+
 def test_damage_is_neither_read_nor_merged(tmp_path):
     fabricate_run(tmp_path, JOB, SERIES, checkpoints=8)
     with RunWriter(tmp_path) as writer:
@@ -75,7 +127,7 @@ def test_damage_is_neither_read_nor_merged(tmp_path):
 def test_a_newer_format_is_refused_rather_than_rolled_back(tmp_path, monkeypatch):
     fabricate_run(tmp_path, JOB, SERIES)
     with monkeypatch.context() as patch:
-        patch.setattr(files, "VERSION", files.VERSION + 1)
+        patch.setitem(files.VERSIONS, "manifest", files.VERSIONS["manifest"] + 1)
         go_on(tmp_path, [])
     with pytest.raises(InputError, match="install a newer one"):
         read_run(tmp_path)
@@ -118,7 +170,7 @@ def test_any_process_grid_reads_any_others_checkpoint(writers, readers):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         entries = [
-            {"path": str(i), "blocks": write_checkpoint(folder / str(i), folder, {}, {"u": block})}
+            {"path": str(i), "blocks": write_checkpoint(folder / str(i), {}, {"u": block})}
             for i, block in enumerate(blocks_of(array, writers))
         ]
         for block in blocks_of(array, readers):

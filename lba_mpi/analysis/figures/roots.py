@@ -27,7 +27,7 @@ DEGREES_SHOWN, DECADES_SHOWN = 300, 20
 
 
 def save_roots_figure(path: Path, polynomial: Polynomial, ordering: str) -> None:
-    with matplotlib.style.context(["default", STYLE]), publishing(path, path.parent) as file:
+    with matplotlib.style.context(["default", STYLE]), publishing(path) as file:
         roots_figure(polynomial, ordering).savefig(file, format=path.suffix[1:].lower())
 
 

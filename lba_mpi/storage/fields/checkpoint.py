@@ -2,11 +2,9 @@
 
 from pathlib import Path
 
-import numpy as np
-
 from lba_mpi.errors import InputError
 from lba_mpi.storage.blocks import Region
-from lba_mpi.storage.checkpoints import read_block
+from lba_mpi.storage.checkpoints import global_shape, read_block
 from lba_mpi.storage.fields.base import StoredField
 from lba_mpi.storage.fields.survey import Links
 from lba_mpi.storage.manifest import holds_run, newest_manifest, verify
@@ -25,9 +23,7 @@ class CheckpointField(StoredField):
         if manifest is None or not manifest.checkpoint:
             raise InputError(f"the run in {path} has no checkpoint yet")
         self.files = manifest.checkpoint
-        placements = (file["blocks"]["links"] for file in self.files)
-        corners = [np.add(block["offset"], block["size"]) for block in placements]
-        self.set_shape(np.max(corners, axis=0).tolist())
+        self.set_shape(global_shape(self.files, "links"))
         self.set_job(manifest.job)
         self.replica = manifest.replica
         self.checksum, self.updates_done = manifest.field_digest, manifest.updates_done
@@ -38,4 +34,5 @@ class CheckpointField(StoredField):
     def verify(self) -> str:
         for file in self.files:
             verify(self.path, file)
+        self.checksum = self.checksum or self.digest()  # the files' own have vouched for it
         return super().verify()

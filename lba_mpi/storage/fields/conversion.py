@@ -26,7 +26,7 @@ Writer = Callable[[Path, StoredField, Encoding], None]
 
 def _plain(write: Callable[[BinaryIO, StoredField, Encoding], None]) -> Writer:
     def publish(path: Path, field: StoredField, encoding: Encoding) -> None:
-        with publishing(path, path.parent) as file:
+        with publishing(path) as file:
             write(file, field, encoding)
 
     return publish

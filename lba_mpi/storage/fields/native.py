@@ -27,7 +27,7 @@ PLAIN_ATTRIBUTES = {
 
 
 def save_field(
-    path: Path, drafts: Path, attributes: Mapping[str, Any], links: Block, ranks: Ranks
+    path: Path, claim: Path, attributes: Mapping[str, Any], links: Block, ranks: Ranks
 ) -> None:
     """The first rank writes the time slices as they arrive. Collective."""
     slices = layers(links, ranks)
@@ -36,7 +36,7 @@ def save_field(
         try:
             if ranks.rank == 0:
                 path.parent.mkdir(exist_ok=True)
-                _write(path, drafts, attributes, links.shape, slices)
+                _write(path, claim, attributes, links.shape, slices)
         finally:
             deque(slices, maxlen=0)  # the others send all their slices, whatever befalls the file
 
@@ -54,17 +54,17 @@ def header_of(field: StoredField) -> dict[str, Any]:
 
 
 def write_native(path: Path, field: StoredField) -> None:
-    _write(path, path.parent, header_of(field), field.shape, field.slices())
+    _write(path, None, header_of(field), field.shape, field.slices())
 
 
 def _write(
     path: Path,
-    drafts: Path,
+    claim: Path | None,
     attributes: Mapping[str, Any],
     shape: tuple[int, ...],
     slices: Iterable[Links],
 ) -> None:
-    with publishing_hdf5(path, drafts, "field", attributes) as file:
+    with publishing_hdf5(path, claim, "field", attributes) as file:
         dataset = file.create_dataset("links", shape, np.complex128)
         checksum = hashlib.sha256()
         for t, links in enumerate(slices):
