@@ -1,4 +1,4 @@
-# A first run: the exact local bosonic algorithm at 8x20, just long enough for a pion mass.
+# A first run: the exact local bosonic algorithm at 8x20, long enough for every error to hold.
 #
 #   mpiexec -n 2 lba run demo.yaml --out runs/demo
 #   lba reduce runs/demo
@@ -13,7 +13,7 @@ algorithm:
   epsilon: 0.02
   reflections: 2
 thermalization: 500
-updates: 3000
+updates: 12000
 seed: 1
 measure:
   - plaquette

@@ -27,13 +27,13 @@ class Ensemble:
         first = runs[0]
         runs = as_sampled(runs)
         self.runs, self.options = runs, options
-        self.job = runs[0].job
+        self.job, self.settings = runs[0].job, make_job(runs[0].job)
         self.first_update = self.job["thermalization"] + options.discard
         lengths = [max(0, run.updates_done - self.first_update) for run in runs]
         self.updates = sum(lengths)
         self.bin_size = options.bin_size or _automatic_bin_size(lengths)
         # To pyerrors, equal names mean the same Markov chain, and so does the generator's key.
-        self.name = chain_name(first) or f"{first.key or make_job(self.job).key():016x}"
+        self.name = chain_name(first) or f"{first.key or self.settings.key():016x}"
         self._kept: dict[str, Rows] = {}
         if options.sector is not None and "charge" not in self.job["measure"]:
             raise InputError(f"{runs[0].folder} did not measure the charge, so it has no sectors")

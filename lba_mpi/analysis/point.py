@@ -11,7 +11,7 @@ from lba_mpi.analysis.estimates import Estimate, estimate
 from lba_mpi.analysis.mesons import Meson, correlators, fit_meson
 from lba_mpi.analysis.observables import plain_averages
 
-FEWEST_TUNNELLINGS = 20
+FEWEST_TUNNELLINGS, FEWEST_IN_A_REPLICA = 20, 5
 
 
 @dataclass
@@ -23,12 +23,21 @@ class Point:
 
     @property
     def tunnellings(self) -> int:
+        return sum(self.tunnellings_by_replica)
+
+    @property
+    def tunnellings_by_replica(self) -> list[int]:
         charges = self.ensemble.charges.values()
-        return sum(int(np.count_nonzero(np.diff(series.values))) for series in charges)
+        return [int(np.count_nonzero(np.diff(series.values))) for series in charges]
 
     @property
     def frozen(self) -> bool:
-        return bool(self.ensemble.charges) and self.tunnellings < FEWEST_TUNNELLINGS
+        """In the whole run, or in replicas that hold more than a tenth of it."""
+        if not (changes := np.array(self.tunnellings_by_replica)).size:
+            return False
+        lengths = [len(series.values) for series in self.ensemble.charges.values()]
+        stuck = np.average(changes < FEWEST_IN_A_REPLICA, weights=lengths)
+        return bool(changes.sum() < FEWEST_TUNNELLINGS or stuck > 0.1)
 
     def add(self, name: str, average: Average | None) -> None:
         if average is not None and self.is_finite(name, average):

@@ -24,6 +24,8 @@ CASES = {
     "dominant weights": {"log_weight": 4 * noise()},
     "spectrum above 1": {"spectrum": [0.01, 0.97] + noise()[:, None] * [0.001, 0.01]},
     "exp(-delta_h) is not 1": {"delta_h": 0.3 + 0.1 * noise()},
+    "unstable integrator": {"delta_h": np.append(0.005 + 0.1 * noise(), 1e9)},
+    "not reversible": {"reversibility": np.full(N, 0.1)},
     "not finite": {"plaquette": np.append(noise(), np.nan), "delta_h": np.full(N, -1e3)},
 }
 
@@ -41,6 +43,40 @@ def test_healthy_runs_raise_no_alarm():
             {"plaquette": chain, "charge": np.rint(chain), "log_weight": 0.5 * chain} for chain in x
         )
         assert reduced(*replicas)["warnings"] == []
+
+
+def test_each_replica_must_be_long_enough():
+    replicas = [{"plaquette": noise(tau_int=20, seed=k, size=300)} for k in range(40)]
+    entry = reduced(*replicas, keys={"thermalization": 100})
+    assert warning_kinds(entry) == ["run too short"]
+    assert "each replica" in entry["warnings"][0]
+    just_begun = {"plaquette": noise(seed=1, size=10)}
+    assert warning_kinds(reduced({"plaquette": noise()}, just_begun)) == ["unfinished"]
+
+
+def test_a_replica_with_frozen_charge_among_moving_ones():
+    moving = [{"charge": np.rint(noise(seed=k))} for k in range(3)]
+    assert warning_kinds(reduced(*moving)) == []
+    assert "frozen charge" in warning_kinds(reduced(*moving, {"charge": np.zeros(N)}))
+
+
+def test_many_replicas_need_more_thermalization_than_one():
+    replicas = [{"plaquette": noise(tau_int=5, seed=k, size=300)} for k in range(100)]
+    assert warning_kinds(reduced(*replicas)) == ["short thermalization"]
+    assert warning_kinds(reduced(*replicas, discard=25)) == []
+
+
+def test_a_charge_that_could_freeze_must_be_measured():
+    keys = {"beta": 6.0, "measure": ["plaquette"]}
+    assert warning_kinds(reduced({"plaquette": noise()}, keys=keys)) == ["charge not measured"]
+    keys["algorithm"] = LBA | {"winding": True}
+    assert warning_kinds(reduced({"plaquette": noise()}, keys=keys)) == []
+
+
+@pytest.mark.parametrize(("tolerance", "exact"), [(1e-4, True), (1e-2, False)])
+def test_a_run_that_did_not_measure_its_solver_is_judged_by_its_tolerance(tolerance, exact):
+    keys = {"algorithm": LBA | {"tolerance": tolerance}}
+    assert reduced({"plaquette": noise()}, keys=keys)["exact"] == exact
 
 
 def test_discarding_cures_the_drift():
