@@ -35,9 +35,12 @@ test-mpi: $(VENV)/with-$(MPI) $(VENV)/with-test
 	    $(BIN)/mpiexec -n $$n $(BIN)/python -m pytest -q --only-mpi --ranks $$n || exit; \
 	done
 
-# Needs root and the packages that tools/with_slurm.sh names.
-test-slurm: $(VENV)/with-$(MPI) $(VENV)/with-test
-	tools/with_slurm.sh $(BIN)/python -m pytest -q -n 2 tests/slurm
+# Two nodes, with both MPIs from PyPI and Debian's Open MPI. Needs root, openmpi-bin and the packages
+# that tools/with_slurm.sh names.
+test-slurm:
+	$(MAKE) VENV=.venv .venv/with-mpich .venv/with-test
+	$(MAKE) VENV=.venv-openmpi .venv-openmpi/with-openmpi
+	tools/with_slurm.sh .venv/bin/python -m pytest -q -n 3 --dist worksteal --timeout 1500 tests/slurm
 
 validate: $(VENV)/with-$(MPI)
 	$(BIN)/mpiexec -n 2 $(BIN)/python tools/validate.py
