@@ -31,9 +31,9 @@ def mesons(point: Point) -> Iterator[Plot]:
             ax.locator_params("x", integer=True)
         right.legend(*left.get_legend_handles_labels())
         caption = (
-            f"{labels.channel(family).unescape()} channel: correlators (less C(T/2) where there is a constant; open "
-            "symbols are negative) and effective masses. A curve is the leading fit; a "
-            "band, drawn over that fit's range, is the mass averaged over all fits."
+            f"{labels.channel(family).unescape()} channel: correlators (less C(T/2) where there is "
+            "a constant; open symbols are negative) and effective masses. A curve is the leading "
+            "fit; a band, drawn over that fit's range, is the mass averaged over all fits."
         )
         yield Plot(family, caption, figure)
 
