@@ -12,8 +12,8 @@ from lba_mpi.cli.options import field_argument
 @click.argument("out", type=click.Path(path_type=Path))
 @click.option(
     "--format",
-    type=click.Choice(["hdf5", "nersc", "ildg", "openqcd"], case_sensitive=False),
-    help="By default, that of OUT's suffix: .h5, .hdf5, .nersc, .ildg, .lime or .openqcd.",
+    type=click.Choice(["hdf5", "nersc", "ildg", "openqcd", "npy", "npz"], case_sensitive=False),
+    help="By default, that of OUT's suffix: .h5, .nersc, .ildg, .lime, .openqcd, .npy or .npz.",
 )
 @click.option(
     "--precision",
@@ -54,7 +54,8 @@ def command(
 ) -> None:
     """Verify the gauge field FIELD, and write it to the new file OUT in another format.
 
-    FIELD may also be a run folder. Nothing is ever overwritten, and no MPI is needed.
+    FIELD may also be a run folder: its last field, or all its saved fields if OUT is an .npz file.
+    Nothing is ever overwritten, and no MPI is needed.
     """
     from lba_mpi.production.verdicts import approximation_of
     from lba_mpi.storage.fields.conversion import convert_field

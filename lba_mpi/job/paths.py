@@ -27,6 +27,14 @@ def absolute(value: Any, info: ValidationInfo) -> str:
     return os.path.abspath(Path(info.context or "", typed_path(value)))  # noqa: PTH100 (drops ..)
 
 
+def file_and_index(path: Path) -> tuple[Path, int | None]:
+    """`stack.npz[3]` names one field of a file that holds several."""
+    match = re.fullmatch(r"(.+)\[(-?[0-9]{1,10})\]", path.name)
+    if match is None or os.path.lexists(path):
+        return path, None
+    return path.parent / match[1], int(match[2])
+
+
 def by_number(path: str) -> list[str | int]:
     """A sort key that puts field.9 before field.10."""
     return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"([0-9]+)", path))]

@@ -16,6 +16,7 @@ from lba_mpi.job.algorithms import ALGORITHMS, Algorithm, Dynamical, External
 from lba_mpi.job.consistency import refusals
 from lba_mpi.job.lattice import Lattice, Lattice4D, SchroedingerFunctional
 from lba_mpi.job.measurements import Measurement, Measurements, default_measurements
+from lba_mpi.job.paths import file_and_index
 from lba_mpi.job.section import Refusal, Section
 from lba_mpi.job.start import FileStart, Start
 from lba_mpi.job.values import AnyCase, Count, Integer, Interval, Real, TimeLimit, shown
@@ -182,7 +183,7 @@ class Job(Section):
     def check_start(self) -> None:
         """Refuse a missing field. Not part of validation: a stored job outlives such files."""
         for file in self.files():
-            if not os.access(file, os.R_OK):
+            if not os.access(file_and_index(Path(file))[0], os.R_OK):
                 raise InputError(f"the gauge field {file} does not exist or cannot be read")
 
     def _settings(self, without: tuple[str, ...], defaults: bool) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from lba_mpi.errors import InputError
 from lba_mpi.job import External, FileStart, Job, make_job
 from lba_mpi.job.lattice import Lattice
+from lba_mpi.job.paths import file_and_index
 from lba_mpi.storage.fields import StoredField, open_field
 from lba_mpi.storage.fields.listing import (
     Member,
@@ -112,7 +113,7 @@ def _check_same_start(job: Job, before: Job, stored: Manifest) -> None:
         return
     new, old = Path(job.start.file), Path(before.start.file)
     # A run outlives its start file; and a run that it started from may have gone on.
-    if new.name == old.name and not new.is_file():
+    if new.name == old.name and not file_and_index(new)[0].is_file():
         return
     digests = [start["start_digest"] for start in stored.history if "start_digest" in start]
     if digests[-1:] != [_start_digest(job)] and (digests or new != old):
@@ -124,8 +125,9 @@ def _check_same_start(job: Job, before: Job, stored: Manifest) -> None:
 
 def _version(file: str) -> tuple[int, ...] | None:
     """Changes whenever the file does."""
+    path, _ = file_and_index(Path(file))
     try:
-        status = (Path(file, NEWEST) if Path(file).is_dir() else Path(file)).stat()
+        status = (path / NEWEST if path.is_dir() else path).stat()
     except OSError:
         return None
     return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns

@@ -13,6 +13,7 @@ from lba_mpi.job import Job, check_memory, make_job
 from lba_mpi.production.inputs import Inputs
 from lba_mpi.production.verdicts import approximation_of
 from lba_mpi.storage.fields import StoredField, open_field
+from lba_mpi.storage.fields.arrays import ArrayField
 from lba_mpi.storage.fields.formats import size_set_by
 from lba_mpi.storage.fields.loading import read_links, verified_for
 from lba_mpi.storage.fields.origin import log_weight_of
@@ -54,6 +55,7 @@ def _describe(field: StoredField, digest: str) -> dict[str, Any]:
         "lattice": {"L": space[0], "T": t} if len(set(space)) == 1 else None,
         "checksum": "absent" if field.checksum is None else "ok",
         "field_digest": digest,
+        **({"fields": field.count} if isinstance(field, ArrayField) else {}),
         "updates_done": field.updates_done,
         "log_weight": _log_weight(field),
         "approximate": approximation_of([field]),

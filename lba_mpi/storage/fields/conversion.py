@@ -8,43 +8,57 @@ from typing import BinaryIO, NamedTuple
 
 from lba_mpi.errors import InputError
 from lba_mpi.job.settings import key_path
-from lba_mpi.storage.fields.base import StoredField
+from lba_mpi.storage.fields.arrays import write_npy, write_npz
+from lba_mpi.storage.fields.base import Size, StoredField
 from lba_mpi.storage.fields.binary import ByteOrder, Encoding
 from lba_mpi.storage.fields.boundary import parse_angles
 from lba_mpi.storage.fields.formats import open_field, size_set_by
 from lba_mpi.storage.fields.ildg import write_ildg
+from lba_mpi.storage.fields.listing import list_ensemble
 from lba_mpi.storage.fields.native import write_native
 from lba_mpi.storage.fields.nersc import write_nersc
 from lba_mpi.storage.fields.openqcd import write_openqcd
 from lba_mpi.storage.fields.origin import log_weight_of
 from lba_mpi.storage.files import publishing, sync_folder, token
+from lba_mpi.storage.manifest import holds_run
 
 log = logging.getLogger(__name__)
 
-Writer = Callable[[Path, StoredField, Encoding], None]
+MODELS = {"schwinger": "2D U(1)", "qcd": "4D SU(3)"}
+
+Writer = Callable[[Path, Sequence[StoredField], Encoding], None]
+
+
+def _streamed(write: Callable[[BinaryIO, Sequence[StoredField], Encoding], None]) -> Writer:
+    def publish(path: Path, fields: Sequence[StoredField], encoding: Encoding) -> None:
+        with publishing(path) as file:
+            write(file, fields, encoding)
+
+    return publish
 
 
 def _plain(write: Callable[[BinaryIO, StoredField, Encoding], None]) -> Writer:
-    def publish(path: Path, field: StoredField, encoding: Encoding) -> None:
-        with publishing(path) as file:
-            write(file, field, encoding)
-
-    return publish
+    return _streamed(lambda file, fields, encoding: write(file, fields[0], encoding))
 
 
 class Target(NamedTuple):
     write: Writer
     suffixes: tuple[str, ...]
+    models: tuple[str, ...] = ("qcd",)
     bits: tuple[int, ...] = (64,)
     rows: tuple[int, ...] = (3,)
     byte_order: ByteOrder = "big"
 
 
 TARGETS = {
-    "hdf5": Target(lambda path, field, _: write_native(path, field), (".h5", ".hdf5")),
+    "hdf5": Target(
+        lambda path, fields, _: write_native(path, fields[0]), (".h5", ".hdf5"), tuple(MODELS)
+    ),
     "nersc": Target(_plain(write_nersc), (".nersc",), bits=(32, 64), rows=(2, 3)),
     "ildg": Target(_plain(write_ildg), (".ildg", ".lime"), bits=(32, 64)),
     "openqcd": Target(_plain(write_openqcd), (".openqcd",), byte_order="little"),
+    "npy": Target(_plain(write_npy), (".npy",), ("schwinger",)),
+    "npz": Target(_streamed(write_npz), (".npz",), ("schwinger",)),
 }
 
 
@@ -77,27 +91,42 @@ def convert_field(
             raise InputError(f"--set {key}: a conversion takes only lattice.L and lattice.T")
     size = size_set_by(overrides)
 
-    field = open_field(source, size)
-    if not size.allows(field.extents):
-        raise InputError(f"{source} holds a {field.label} lattice, not the one that --set gives")
-    if field.model != "qcd" and name != "hdf5":
-        raise InputError(f"{source} is a 2D U(1) field, and the {name} format holds 4D SU(3) only")
-    if phi_prime is not None:
-        try:
-            angles = parse_angles(phi_prime)
-        except ValueError as error:
-            raise InputError(str(error)) from None
-        field.assume_boundary(angles)
-    field.verify()
-    field.approximate = judge([field]) if judge else field.approximate
-    _carry_weight(field, name)
+    fields = _all_fields(source, size) if name == "npz" else [open_field(source, size)]
+    for field in fields:
+        if not size.allows(field.extents):
+            raise InputError(
+                f"{source} holds a {field.label} lattice, not the one that --set gives"
+            )
+        if field.model not in target.models:
+            own, held = MODELS[field.model], MODELS[target.models[0]]
+            raise InputError(f"{source} is a {own} field, and the {name} format holds {held} only")
+        if phi_prime is not None:
+            try:
+                angles = parse_angles(phi_prime)
+            except ValueError as error:
+                raise InputError(str(error)) from None
+            field.assume_boundary(angles)
+        field.verify()
+        field.approximate = judge([field]) if judge else field.approximate
+        _carry_weight(field, name)
 
     draft = out.with_name(f".{out.name}.{token()}")
     try:
-        target.write(draft, field, Encoding(bits, rows, target.byte_order))
+        target.write(draft, fields, Encoding(bits, rows, target.byte_order))
         _rename_to_new(draft, out)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _all_fields(source: Path, size: Size) -> list[StoredField]:
+    """Those that a run has saved, or that a file holds. Refuses any that lacks its weight."""
+    paths = sorted(source.glob("fields/field-*.h5")) if holds_run(source) else [source]
+    if not paths:
+        raise InputError(
+            f"the run in {source} has saved no fields: set `save_fields`, or convert its last "
+            "field to an .npy file"
+        )
+    return [member.field for member in list_ensemble(paths, size)]
 
 
 def _carry_weight(field: StoredField, format: str) -> None:
@@ -106,7 +135,7 @@ def _carry_weight(field: StoredField, format: str) -> None:
         field.log_weight = log_weight_of(field)
     except InputError as error:
         log.warning("%s", error)
-    if format == "hdf5":
+    if format in ("hdf5", "npz"):
         return
     if field.log_weight is not None:
         log.warning(

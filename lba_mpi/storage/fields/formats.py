@@ -4,6 +4,7 @@ A new format is one subclass of `StoredField` and one entry in `FORMATS`.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from pydantic import TypeAdapter
@@ -13,6 +14,7 @@ from lba_mpi.job.lattice import Lattice
 from lba_mpi.job.loading import settings_of
 from lba_mpi.job.settings import find
 from lba_mpi.job.values import Integer
+from lba_mpi.storage.fields.arrays import ArrayField
 from lba_mpi.storage.fields.base import Size, StoredField
 from lba_mpi.storage.fields.checkpoint import CheckpointField
 from lba_mpi.storage.fields.ildg import IldgField
@@ -28,6 +30,7 @@ FORMATS: tuple[type[StoredField], ...] = (
     NerscField,
     IldgField,
     MilcField,
+    ArrayField,
     OpenQcdField,
     DDalphaAmgField,
 )
@@ -45,7 +48,14 @@ def size_set_by(overrides: Sequence[str]) -> Size:
 
 def fields_in(path: Path, lattice: Lattice | Size | None = None) -> list[Path]:
     """A name for `open_field` for each field that the file holds."""
+    with suppress(OSError):  # for `open_field` to name
+        if path.exists() and ArrayField.recognises(path):
+            return ArrayField(path, _size(lattice)).members()
     return [path]
+
+
+def _size(lattice: Lattice | Size | None) -> Size:
+    return Size(lattice.L, lattice.T) if lattice else Size()
 
 
 def open_field(path: Path, lattice: Lattice | Size | None = None) -> StoredField:
@@ -53,13 +63,12 @@ def open_field(path: Path, lattice: Lattice | Size | None = None) -> StoredField
 
     `lattice` counts only where the file leaves its extents open.
     """
-    size = Size(lattice.L, lattice.T) if lattice else Size()
     try:
-        if not path.exists():
+        if not (path.exists() or ArrayField.recognises(path)):
             raise InputError(f"{path} does not exist")
         for kind in FORMATS:
             if kind.recognises(path):
-                return kind.open(path, size)
+                return kind.open(path, _size(lattice))
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror or error}") from error
     known = ", ".join(kind.format for kind in FORMATS)

@@ -34,7 +34,8 @@ XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
 def scidac_checksum(slices: Iterable[Stored]) -> str:
     """Of each site's CRC-32."""
     sites = (stored.reshape(len(stored), -1).view(np.uint8) for stored in slices)
-    return rotated_sums(np.fromiter(map(zlib.crc32, rows), np.uint32) for rows in sites)
+    crcs = (np.array([zlib.crc32(site.data) for site in rows], np.uint32) for rows in sites)
+    return rotated_sums(crcs)
 
 
 def cubic_lattices(sites: int, size: Size) -> list[tuple[int, ...]]:

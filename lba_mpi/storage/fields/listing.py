@@ -18,7 +18,7 @@ from lba_mpi.job.lattice import Lattice
 from lba_mpi.job.paths import by_number
 from lba_mpi.job.schema import described
 from lba_mpi.storage.blocks import canonical
-from lba_mpi.storage.fields.base import StoredField
+from lba_mpi.storage.fields.base import Size, StoredField
 from lba_mpi.storage.fields.formats import fields_in, open_field
 from lba_mpi.storage.fields.origin import chain_of, distribution, log_weight_of
 
@@ -40,7 +40,9 @@ class Member(NamedTuple):
         return self.fingerprint if self.number is None else f"{self.fingerprint}@{self.number}"
 
 
-def list_ensemble(paths: Iterable[str | Path], lattice: Lattice | None = None) -> list[Member]:
+def list_ensemble(
+    paths: Iterable[str | Path], lattice: Lattice | Size | None = None
+) -> list[Member]:
     """The distinct fields of these files, in their order. Refuses a mixture of ensembles."""
     found = [member for path in paths for member in members_in(Path(path), lattice)]
     numbered = {member.fingerprint for member in found if member.number is not None}
@@ -60,7 +62,7 @@ def list_ensemble(paths: Iterable[str | Path], lattice: Lattice | None = None) -
     return list(members.values())
 
 
-def members_in(path: Path, lattice: Lattice | None = None) -> Iterator[Member]:
+def members_in(path: Path, lattice: Lattice | Size | None = None) -> Iterator[Member]:
     names = fields_in(path, lattice)
     for index, name in enumerate(names):
         field = open_field(name, lattice)

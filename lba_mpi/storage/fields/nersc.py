@@ -86,6 +86,8 @@ class NerscField(LexicographicField):
         # A zero is meant only by a code that has computed the other two.
         if checksum or (checksum == 0 and (self.plaquette or self.link_trace)):
             self.checksum = f"{checksum:08x}"
+        if re.fullmatch("[0-9]{1,18}", number_in_chain := self.header.get("SEQUENCE_NUMBER", "")):
+            self.updates_done = int(number_in_chain) or None
         self.phi_prime = self._optional("SF_PHI_PRIME", parse_angles)
 
     def compute_checksum(self, digest: str) -> str:
