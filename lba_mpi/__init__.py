@@ -17,9 +17,9 @@ from lba_mpi.errors import InputError, SimulationError
 if TYPE_CHECKING:
     from lba_mpi.analysis.merged import load_results
     from lba_mpi.analysis.reduction import reduce
-    from lba_mpi.production.jobs import load_job, make_job
     from lba_mpi.production.run import run_job
     from lba_mpi.production.scan import run_scan
+    from lba_mpi.simulation.jobs import load_job, make_job
     from lba_mpi.storage import read_run
 
 __all__ = [
@@ -35,9 +35,9 @@ __all__ = [
 ]
 
 _MODULES = {
-    "load_job": "production.jobs",
+    "load_job": "simulation.jobs",
     "load_results": "analysis.merged",
-    "make_job": "production.jobs",
+    "make_job": "simulation.jobs",
     "read_run": "storage",
     "reduce": "analysis.reduction",
     "run_job": "production.run",

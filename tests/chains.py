@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 from lba_mpi.analysis.estimates import Obs
 from lba_mpi.job import make_job
-from lba_mpi.production.chain import Chain
+from lba_mpi.simulation.chain import Chain
 
 # 4×4 at β = 1, from 500,000 independent fields weighted by the dense determinant: (value, error).
 REFERENCE = {

@@ -12,14 +12,17 @@ import numpy as np
 import pytest
 
 import lba_mpi
+from lba_mpi import measurements
+from lba_mpi.algorithms import corrections
 from lba_mpi.analysis import observables
 from lba_mpi.cli import main
-from lba_mpi.job import make_job
+from lba_mpi.job import algorithms, make_job
 from lba_mpi.job import measurements as keys
 from lba_mpi.job.examples import examples
-from lba_mpi.production import jobs, measurements
-from lba_mpi.production.jobs import load_job
 from lba_mpi.production.tuning.pilots import Clock
+from lba_mpi.simulation import jobs
+from lba_mpi.simulation.jobs import load_job
+from tests.chains import REFERENCE, History, chain_for
 from tests.shortening import shortened
 
 ROOT = Path(__file__).parents[1]
@@ -85,16 +88,30 @@ def test_the_examples_of_a_page_work_in_their_order(page, tmp_path, monkeypatch)
                 execute(line)
 
 
-def test_the_new_observables_of_the_manual_work(tmp_path, monkeypatch):
+def test_the_additions_of_the_manual_work(tmp_path, monkeypatch):
     page = (ROOT / "docs/extending.md").read_text(encoding="utf-8")
-    entry, function = re.findall(r"^```py\n(.*?)^```", page, re.MULTILINE | re.DOTALL)
-    names = vars(observables) | vars(measurements)
-    exec(function, names)
-    added = eval(f"{{{entry}}}", names) | {"second_moment": observables.Observable("second_moment")}
-    monkeypatch.setattr(observables, "OBSERVABLES", observables.OBSERVABLES | added)
-    monkeypatch.setitem(measurements.MEASUREMENTS, "second-moment", names["second_moment"])
-    monkeypatch.setitem(keys.MEASUREMENTS, "second-moment", keys.Measurement)
+    blocks = re.findall(r"^```py\n(.*?)^```", page, re.MULTILINE | re.DOTALL)
+    for package, name, text in (
+        (measurements, "moment", blocks[0]),
+        (corrections, "barker", blocks[3]),
+    ):
+        (tmp_path / f"{name}.py").write_text(text, encoding="utf-8")
+        monkeypatch.setattr(package, "__path__", [*package.__path__, str(tmp_path)])
+    for module, table, line in (
+        (keys, keys.MEASUREMENTS, blocks[1]),
+        (observables, observables.OBSERVABLES, blocks[2]),
+        (algorithms, algorithms.CORRECTIONS, blocks[4]),
+    ):
+        monkeypatch.setitem(table, *eval(f"{{{line}}}", vars(module)).popitem())
 
+    lba = {"name": "lba", "n": 4, "epsilon": 0.08, "correction": "barker"}
+    history = History(chain_for(lba, updates=3000))
+    assert (
+        history.pulls({"charge_squared": REFERENCE[0.26]["charge_squared"]})["charge_squared"] < 4
+    )
+    assert history.average("charge_squared").dvalue < 0.04  # uncorrected, it is 0.16 higher
+
+    tmp_path /= "run"
     job = {"lattice": {"L": 4, "T": 4}, "beta": 1, "kappa": 0.2, "c_M": 1, "updates": 50}
     job |= {"algorithm": "external", "start": {"charge": 2}, "measure": ["charge", "second-moment"]}
     lba_mpi.run_job(make_job(job), tmp_path, quiet=True)

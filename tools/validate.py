@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import lba_mpi
-from lba_mpi.production.launch import world
+from lba_mpi.simulation.launch import world
 
 Reference = dict[str, tuple[float, float]]
 """Observable → value and error."""

@@ -7,7 +7,7 @@ and changes nothing in the chain. Calls are collective.
 from collections.abc import Callable
 
 from lba_mpi.algorithms.base import Record
-from lba_mpi.algorithms.corrections import CORRECTIONS, Correction
+from lba_mpi.algorithms.corrections import Correction, build_correction
 from lba_mpi.numerics.lanczos import spectrum_ends
 from lba_mpi.numerics.space import Dirac, square
 from lba_mpi.parallel.random import Generator
@@ -24,10 +24,11 @@ class SolverError:
 
     def __init__(self, correction: Correction) -> None:
         self.correction, given = correction, correction.settings
-        kind = CORRECTIONS[given.correction.removesuffix("-adapted")]  # which decides alike
+        plain = given.correction.removesuffix("-adapted")  # which decides alike
+        given = given.model_copy(update={"correction": plain})
         finer = {"tolerance": given.tolerance / 100, "max_iterations": 10 * given.max_iterations}
         self.twins = [
-            kind(correction.quarks, settings, _own_generator(correction))
+            build_correction(correction.quarks, settings, _own_generator(correction))
             for settings in (given, given.model_copy(update=finer))
         ]
 

@@ -2,25 +2,17 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, Protocol
+from typing import Any
 
 from numpy.typing import NDArray
 
 from lba_mpi.errors import SimulationError
+from lba_mpi.model import Distributed
 from lba_mpi.parallel.distributions import common_uniform
 from lba_mpi.parallel.random import Generator
 
 Record = dict[str, float]
 """What one update reports, the same on every rank: at least `accepted` and `q_ops`."""
-
-
-class Distributed(Protocol):
-    """A field of which each rank owns a block."""
-
-    @property
-    def own(self) -> NDArray[Any]: ...
-
-    def assign(self, own: NDArray[Any]) -> None: ...
 
 
 class Algorithm(ABC):

@@ -3,12 +3,10 @@
 import math
 from typing import Protocol
 
+from lba_mpi.model import Determinant, Gauge, Quarks
 from lba_mpi.numerics.mixed import MixedConjugateGradient
 from lba_mpi.numerics.space import square
 from lba_mpi.parallel.random import Generator
-from lba_mpi.schwinger.determinant import Determinant
-from lba_mpi.schwinger.gauge import Gauge
-from lba_mpi.schwinger.quarks import Quarks
 
 RESIDUE = 1e-5
 """Absolute, for each factor's solve. Its error in the exponent is at most RESIDUE² / λ_min."""
@@ -25,8 +23,8 @@ class ExactRatio:
     That condition is the same for the way back, so detailed balance holds.
     """
 
-    def __init__(self, quarks: Quarks, fallback: Ratio) -> None:
-        self.determinant, self.fallback = Determinant(quarks), fallback
+    def __init__(self, determinant: Determinant, fallback: Ratio) -> None:
+        self.determinant, self.fallback = determinant, fallback
 
     def __call__(self, old: Gauge, new: Gauge, update: int) -> tuple[float, float]:
         exponent = 2 * (self.determinant.logarithm(new) - self.determinant.logarithm(old))
@@ -39,18 +37,18 @@ class ExactRatio:
 class NoisyRatio:
     """A product of `factors` noisy ratios, along the straight line from M to M′.
 
-    Q_j is the operator on the links U + (j/N)(U′ − U), which are not of modulus 1. Factor j draws
+    Q_j is the operator on the links U + (j/N)(U′ − U), which are not unitary. Factor j draws
     η_j = Q_j χ_j and gives χ_j†χ_j − η_j† Q_{j+1}⁻² η_j. The way back passes the same matrices, and
     with the same η_j it gives the opposite exponent; so the test has detailed balance for any N.
     The exponent's variance falls as 1/N.
     """
 
     def __init__(
-        self, quarks: Quarks, factors: int, max_iterations: int, generator: Generator
+        self, quarks: Quarks, spare: Gauge, factors: int, max_iterations: int, generator: Generator
     ) -> None:
         self.quarks, self.factors, self.generator = quarks, factors, generator
         self.cg = MixedConjugateGradient(quarks, RESIDUE, max_iterations)
-        self.between, self.eta = Gauge(quarks.lattice, 0.0), quarks.space.zeros()
+        self.between, self.eta = spare, quarks.space.zeros()
 
     def __call__(self, old: Gauge, new: Gauge, update: int) -> tuple[float, float]:
         quarks, exponent, q_ops = self.quarks, 0.0, 0

@@ -1,39 +1,16 @@
 """Hybrid Monte Carlo, for any model."""
 
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lba_mpi.algorithms.base import Algorithm, Distributed, Record, metropolis
+from lba_mpi.algorithms.base import Algorithm, Record, metropolis
 from lba_mpi.algorithms.integrators import Level, Term, integrate
 from lba_mpi.job.precision import AUDIT_EVERY
-from lba_mpi.numerics.space import Field
-from lba_mpi.parallel.grid import ProcessGrid
-from lba_mpi.parallel.random import Generator, Stream
-
-
-class Gauge(Distributed, Protocol):
-    def action(self) -> float: ...
-
-
-class Momenta(Protocol):
-    @property
-    def gauge(self) -> Gauge: ...
-
-    @property
-    def grid(self) -> ProcessGrid: ...
-
-    def draw(self, stream: Stream) -> None: ...
-
-    def energy(self) -> float: ...
-
-    def move_links(self, step: float) -> None: ...
-
-    def kick_by_gauge(self, step: float) -> None: ...
-
-    def kick_by_quarks(self, step: float, q: Any, xi: Field, omega: Field) -> None: ...
+from lba_mpi.model import Momenta
+from lba_mpi.parallel.random import Generator
 
 
 class Hmc(Algorithm):

@@ -8,17 +8,16 @@ Local sweeps over the links and n boson fields sample 1 / det P(Q²); a correcti
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from lba_mpi.algorithms.audits import Audit
-from lba_mpi.algorithms.base import Algorithm, Distributed, Record
+from lba_mpi.algorithms.base import Algorithm, Record
 from lba_mpi.algorithms.corrections.base import Correction
 from lba_mpi.job import Lba
 from lba_mpi.job.precision import AUDIT_EVERY
+from lba_mpi.model import Distributed, WithBosons
 from lba_mpi.parallel.distributions import common_uniform
 from lba_mpi.parallel.random import Generator, Stream
-from lba_mpi.schwinger.bosons import Bosons
 
 Sweep = tuple[Callable[[Stream | None, bool], None], str | None]
 """How to sweep, and the purpose of a heatbath's random numbers; a reflection has none."""
@@ -27,15 +26,15 @@ Sweep = tuple[Callable[[Stream | None, bool], None], str | None]
 class LocalBosonic(Algorithm):
     def __init__(
         self,
-        bosons: Bosons,
+        model: WithBosons,
         settings: Lba,
         correction: Correction,
         generator: Generator,
         audits: Sequence[Audit] = (),
     ) -> None:
-        self.bosons, self.correction, self.generator = bosons, correction, generator
+        self.model, self.correction, self.generator = model, correction, generator
+        self.bosons = bosons = model.bosons(correction.polynomial.roots)
         self.mirrored, self.audits = settings.trajectory == "mirrored", audits
-        self._saved = np.empty_like(bosons.phi), np.empty_like(bosons.gauge.links)
 
         # The reflections stand between the heatbaths. At either end of the list they would meet
         # their own mirror image, of this trajectory or of the next, and be undone.
@@ -48,10 +47,10 @@ class LocalBosonic(Algorithm):
         self.q_ops_per_pass = (3.5 * bosons.n + 4) * (settings.reflections + 1)
 
     def update(self, number: int, exact: bool = True) -> Record:
-        gauge, quarks = self.bosons.gauge, self.bosons.quarks
+        gauge, quarks = self.model.gauge, self.model.quarks
         old = quarks.operator(gauge)
         if self.correction.decides:
-            self._saved[0][...], self._saved[1][...] = self.bosons.phi, gauge.links
+            self.bosons.save()
 
         passes, backwards = self.trajectory(number)
         for count, sweeps in enumerate(passes):
@@ -66,7 +65,7 @@ class LocalBosonic(Algorithm):
                 record |= audit(old, new, number)
             record |= self.correction(old, new, number)
         if not record["accepted"]:
-            self.bosons.phi[...], gauge.links[...] = self._saved
+            self.bosons.restore()
         record["q_ops"] += self.q_ops_per_pass * len(passes)
         return record
 

@@ -3,21 +3,18 @@
 from collections.abc import Callable
 
 from lba_mpi.algorithms.base import Algorithm, Record
-from lba_mpi.parallel.random import Generator, Stream
-from lba_mpi.schwinger.flux import global_heatbath
-from lba_mpi.schwinger.gauge import Gauge
+from lba_mpi.model import Model, WithGlobalHeatbath
+from lba_mpi.parallel.random import Generator
 
 STAPLE_Q_OPS = 2.0
 """Elser's price for one sweep over the links without bosons."""
 
 
 class LocalQuenched(Algorithm):
-    """A heatbath, `sweep(stream)`, then some reflections, `sweep(None)`."""
+    """A heatbath, then some reflections."""
 
-    def __init__(
-        self, sweep: Callable[[Stream | None], None], reflections: int, generator: Generator
-    ) -> None:
-        self.sweep, self.reflections, self.generator = sweep, reflections, generator
+    def __init__(self, model: Model, reflections: int, generator: Generator) -> None:
+        self.sweep, self.reflections, self.generator = model.sweep_links, reflections, generator
 
     def update(self, number: int, exact: bool = True) -> Record:
         self.sweep(self.generator.stream("links", number))
@@ -27,13 +24,13 @@ class LocalQuenched(Algorithm):
 
 
 class GlobalQuenched(Algorithm):
-    """Independent U(1) fields. Each attempt is priced as one sweep."""
+    """Independent fields. Each attempt is priced as one sweep."""
 
-    def __init__(self, gauge: Gauge, generator: Generator) -> None:
-        self.gauge, self.generator = gauge, generator
+    def __init__(self, model: WithGlobalHeatbath, generator: Generator) -> None:
+        self.model, self.generator = model, generator
 
     def update(self, number: int, exact: bool = True) -> Record:
-        attempts = global_heatbath(self.gauge, self.generator, number)
+        attempts = self.model.global_heatbath(self.generator, number)
         return {"accepted": 1.0, "q_ops": STAPLE_Q_OPS * attempts}
 
 

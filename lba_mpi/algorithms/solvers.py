@@ -2,19 +2,10 @@
 
 from typing import Any, NamedTuple, Protocol
 
+from lba_mpi.model import Quarks
 from lba_mpi.numerics.cg import ConjugateGradient
-from lba_mpi.numerics.mixed import MixedConjugateGradient, TwoPrecisions
+from lba_mpi.numerics.mixed import MixedConjugateGradient
 from lba_mpi.numerics.space import Dirac, Field, Space, square
-from lba_mpi.parallel.random import Stream
-
-
-class Quarks(Protocol):
-    @property
-    def space(self) -> Space: ...
-
-    def gaussian_spinor(self, stream: Stream) -> Field: ...
-
-    def operator(self, gauge: Any) -> Dirac: ...
 
 
 class Solver(Protocol):
@@ -34,7 +25,7 @@ class PlainSolver:
 class MixedSolver:
     """Iterates in single precision, and meets its tolerance in double."""
 
-    def __init__(self, quarks: TwoPrecisions, tolerance: float, max_iterations: int) -> None:
+    def __init__(self, quarks: Quarks, tolerance: float, max_iterations: int) -> None:
         self.quarks, self.cg = quarks, MixedConjugateGradient(quarks, tolerance, max_iterations)
 
     def __call__(self, q: Dirac, shift: float, b: Field, guess: Field | None) -> tuple[Field, int]:
@@ -46,7 +37,7 @@ class MixedSolver:
 class SingleSolver:
     """Works in single precision, but takes and gives double."""
 
-    def __init__(self, quarks: TwoPrecisions, tolerance: float, max_iterations: int) -> None:
+    def __init__(self, quarks: Quarks, tolerance: float, max_iterations: int) -> None:
         self.quarks = quarks
         self.cg = ConjugateGradient(quarks.single_space, tolerance, max_iterations)
 

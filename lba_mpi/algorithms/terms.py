@@ -2,13 +2,12 @@
 
 from collections import deque
 
-from lba_mpi.algorithms.hmc import Momenta
 from lba_mpi.algorithms.integrators import Term
-from lba_mpi.algorithms.solvers import Quarks, Solver, Solvers
+from lba_mpi.algorithms.solvers import Solver, Solvers
+from lba_mpi.model import EvenSiteMomenta, Momenta, Quarks
 from lba_mpi.numerics.cg import ConjugateGradient
 from lba_mpi.numerics.space import Dirac, Field, square
 from lba_mpi.parallel.random import Stream
-from lba_mpi.qcd import momenta as qcd
 
 EXTRAPOLATIONS = ((), (1.0,), (2.0, -1.0), (3.0, -3.0, 1.0))
 """The next solution from the last ones, newest first, if the highest difference vanishes."""
@@ -28,14 +27,14 @@ class Plaquettes(Term):
 class EvenSites(Term):
     """S = −ln det²(1 + T_ee): what even-odd preconditioning leaves out of det Q̂²."""
 
-    def __init__(self, momenta: qcd.Momenta) -> None:
+    def __init__(self, momenta: EvenSiteMomenta) -> None:
         self.momenta = momenta
 
     def kick(self, step: float) -> None:
         self.momenta.kick_by_determinant(step)
 
     def action(self) -> float:
-        return -self.momenta.quarks.log_determinant(self.momenta.gauge)
+        return self.momenta.even_site_action()
 
 
 class Pseudofermion(Term):

@@ -9,15 +9,13 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from lba_mpi.algorithms.base import Algorithm, Distributed, Record
+from lba_mpi.algorithms.base import Algorithm, Record
 from lba_mpi.algorithms.determinant_ratios import Ratio
 from lba_mpi.algorithms.local_bosonic import LocalBosonic
+from lba_mpi.model import Distributed, WithWinding
 from lba_mpi.numerics.shifted import ShiftedSolver
 from lba_mpi.parallel.distributions import common_uniform
 from lba_mpi.parallel.random import Generator
-from lba_mpi.schwinger.boson_heatbath import draw_bosons
-from lba_mpi.schwinger.gauge import Gauge
-from lba_mpi.schwinger.vortex import Vortex
 
 ROUGHEST = 1e-6
 """Tolerance of the bosons' heatbath. Its error is linear in this; a correction's is quadratic."""
@@ -27,11 +25,11 @@ class Winding(Algorithm):
     """Around an algorithm that keeps nothing but the links from one update to the next."""
 
     def __init__(
-        self, inner: Algorithm, gauge: Gauge, ratio: Ratio, every: int, generator: Generator
+        self, inner: Algorithm, model: WithWinding, ratio: Ratio, every: int, generator: Generator
     ) -> None:
-        self.inner, self.gauge, self.ratio = inner, gauge, ratio
+        self.inner, self.gauge, self.ratio = inner, model.gauge, ratio
         self.every, self.generator = every, generator
-        self.vortex, self.proposal = Vortex(gauge.lattice), Gauge(gauge.lattice, gauge.beta)
+        self.vortex, self.proposal = model.vortex(), model.spare_gauge()
 
     def update(self, number: int, exact: bool = True) -> Record:
         if number % self.every:
@@ -89,4 +87,4 @@ def redraw_bosons(lba: LocalBosonic, number: int) -> int:
     settings = lba.correction.settings
     tolerance = min(settings.tolerance, ROUGHEST)
     solver = ShiftedSolver(lba.correction.space, tolerance, settings.max_iterations)
-    return draw_bosons(lba.bosons, solver, lba.generator, number)
+    return lba.bosons.redraw(solver, lba.generator, number)

@@ -14,7 +14,6 @@ from lba_mpi.analysis.estimates import with_error
 from lba_mpi.analysis.point import Point
 from lba_mpi.analysis.stored_fields import inherited_approximation
 from lba_mpi.job import Hmc, Lba
-from lba_mpi.job.algorithms import APPROXIMATE_CORRECTIONS
 from lba_mpi.job.precision import has_loose_tolerance, largest_residue
 
 TYPICAL_INVERSE = 30
@@ -34,8 +33,8 @@ def inexactness(ensemble: Ensemble) -> Iterator[str]:
         yield _approximate(reason)
     if isinstance(algorithm, Hmc) and algorithm.extrapolate:
         yield _approximate("HMC with `extrapolate` is reversible only to the solver's tolerance")
-    if isinstance(algorithm, Lba) and algorithm.correction in APPROXIMATE_CORRECTIONS:
-        yield _approximate(APPROXIMATE_CORRECTIONS[algorithm.correction])
+    if isinstance(algorithm, Lba) and algorithm.scheme.approximate:
+        yield _approximate(algorithm.scheme.approximate)
     yield from _loose_tolerance(ensemble)
     if isinstance(algorithm, Lba):
         yield from (text for spoilt, text in _spectrum_above_one(ensemble, algorithm) if spoilt)
@@ -60,7 +59,9 @@ def _approximate(reason: str) -> str:
 
 
 def _values(ensemble: Ensemble, name: str) -> Array:
-    return np.concatenate([series.values for series in ensemble.rows(name).values()] or [[]])
+    return np.concatenate(
+        [series.values for series in ensemble.rows(name).values()] or [np.empty(0)]
+    )
 
 
 def _loose_tolerance(ensemble: Ensemble) -> Iterator[str]:

@@ -38,11 +38,6 @@ class Ensemble:
         if options.sector is not None and "charge" not in self.job["measure"]:
             raise InputError(f"{runs[0].folder} did not measure the charge, so it has no sectors")
 
-    @property
-    def volume(self) -> int:
-        lattice = self.job["lattice"]
-        return lattice["L"] ** (1 if self.job["model"] == "schwinger" else 3) * lattice["T"]
-
     def stored(self, name: str) -> Rows:
         """A whole series, thermalization included."""
         if name in self._kept:

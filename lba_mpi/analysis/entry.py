@@ -5,7 +5,6 @@ from dataclasses import asdict
 from math import hypot, isfinite
 from typing import Any
 
-from lba_mpi.analysis.analytic import expected_values
 from lba_mpi.analysis.diagnostics import approximation, diagnose
 from lba_mpi.analysis.ensemble import Ensemble
 from lba_mpi.analysis.estimates import Estimate
@@ -23,7 +22,8 @@ def make_entry(point: Point, name: str, scanned: Mapping[str, Any]) -> Entry:
     ensemble = point.ensemble
     totals = {unit: ensemble.total(unit) for unit in COSTS}
     acceptance = point.estimates.get("acceptance")
-    expected = expected_values(ensemble.job) if ensemble.options.sector is None else {}
+    expected = ensemble.settings.declaration.expected(ensemble.job) | {"exp_minus_delta_h": 1.0}
+    expected = expected if ensemble.options.sector is None else {}
     observables = {
         key: _observable(result, _spent_on(result, ensemble, totals))
         for key, result in point.estimates.items()

@@ -18,7 +18,6 @@ from lba_mpi.storage import Series
 SHORTEST_RUN = 100  # in τ_int; the error of an error is then some 25%
 SHORTEST_REPLICA = 20
 DRIFT_SIGMAS = 4.5
-FREEZING_BETA = 4
 START_SIGMAS = 2
 """How far from its mean a slow observable is taken to start, in units of one field's scatter."""
 
@@ -51,10 +50,10 @@ def _frozen_charge(point: Point) -> Iterator[str]:
             f"{ensemble.updates} updates{fewest}, so the results miss the average over sectors "
             f"and their errors do not show it; {cure}"
         )
-    may_freeze = job.model == "schwinger" and job.beta >= FREEZING_BETA and _is_markov(job)
+    may_freeze = job.beta >= (beta := job.declaration.freezing_beta) and _is_markov(job)
     if may_freeze and not winds and "charge" not in job.measure and ensemble.updates:
         yield (
-            f"charge not measured: from beta = {FREEZING_BETA} on it may freeze unseen; "
+            f"charge not measured: from beta = {beta:g} on it may freeze unseen; "
             "add `charge` to the measurements"
         )
 
@@ -76,9 +75,9 @@ def _short_run(point: Point) -> Iterator[str]:
     results = _physical(point)
     if bare := [name for name, result in results.items() if result.error is None]:
         yield f"run too short: too few measurements or bins for an error of {some(bare)}"
-    whole = {name: sum(_lengths(result)) for name, result in results.items()}
+    whole = {name: math.fsum(_lengths(result)) for name, result in results.items()}
     # A replica that has only just begun holds too little of the data to matter.
-    each = {name: np.average(n := _lengths(x), weights=n) for name, x in results.items()}
+    each = {name: float(np.average(n := _lengths(x), weights=n)) for name, x in results.items()}
     rules = [("", whole, SHORTEST_RUN)]
     if _is_markov(point.ensemble.settings):
         rules.append(("each replica has ", each, SHORTEST_REPLICA))

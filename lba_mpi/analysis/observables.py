@@ -7,7 +7,7 @@ import numpy as np
 
 from lba_mpi.analysis import rounding
 from lba_mpi.analysis.averages import Array, Average
-from lba_mpi.analysis.channels import GAMMA0, GAMMA1, GAMMA5, SCALAR
+from lba_mpi.analysis.channels import CHANNELS, GAMMA0, GAMMA1, GAMMA5, SCALAR
 from lba_mpi.analysis.ensemble import Ensemble
 from lba_mpi.storage import Series
 
@@ -61,9 +61,19 @@ def is_physical(name: str) -> bool:
 def plain_averages(ensemble: Ensemble) -> Iterator[tuple[str, Average | None]]:
     for name, entry in OBSERVABLES.items():
         yield name, ensemble.expectation(entry.series, entry.of, physical=entry.physical)
+    yield from unlisted_averages(ensemble)
     yield "susceptibility", susceptibility(ensemble)
     yield "tunnelling_probability", tunnelling_probability(ensemble)
     yield from rounding.rounding_errors(ensemble)
+
+
+def unlisted_averages(ensemble: Ensemble) -> Iterator[tuple[str, Average]]:
+    """A series that bears its measurement's name needs no entry: NAME, or NAME.0, NAME.1, …"""
+    listed = {entry.series for entry in OBSERVABLES.values()} | {*CHANNELS, rounding.SERIES}
+    for series in (name.replace("-", "_") for name in ensemble.job["measure"]):
+        if series not in listed and (average := ensemble.expectation(series)):
+            for index in np.ndindex(average.value.shape):
+                yield ".".join([series, *map(str, index)]), average[index]
 
 
 def susceptibility(ensemble: Ensemble) -> Average | None:
@@ -72,7 +82,9 @@ def susceptibility(ensemble: Ensemble) -> Average | None:
     if moments is None:
         return None
     first, second = moments.value
-    return (1 / ensemble.volume) * moments.derive(second - first**2, [-2 * first, 1])
+    return (1 / ensemble.settings.lattice.sites) * moments.derive(
+        second - first**2, [-2 * first, 1]
+    )
 
 
 def tunnelling_probability(ensemble: Ensemble) -> Average | None:

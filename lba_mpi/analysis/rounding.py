@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from lba_mpi.analysis.averages import Average
 from lba_mpi.analysis.ensemble import Ensemble
 
+SERIES = "root_orderings"
 KINDS = DELTA, RELATIVE, OVERFLOW = "delta", "relative_delta", "overflow"
 
 
@@ -33,7 +34,7 @@ def cases(job: Mapping[str, Any]) -> Iterator[Case]:
 
 
 def rounding_errors(ensemble: Ensemble) -> Iterator[tuple[str, Average]]:
-    table = ensemble.expectation("root_orderings", physical=False)
+    table = ensemble.expectation(SERIES, physical=False)
     if table is None:
         return
     for case in cases(ensemble.job):

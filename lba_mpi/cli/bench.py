@@ -38,7 +38,7 @@ def command(
     if math.isnan(seconds):
         raise click.BadParameter("nan is not a time.", param_hint="'--seconds'")
 
-    from lba_mpi.production.launch import world
+    from lba_mpi.simulation.launch import world
 
     comm = world()
 

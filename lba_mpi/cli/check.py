@@ -20,8 +20,8 @@ def command(job_file: Path, overrides: tuple[str, ...], ranks: int | None) -> No
     from lba_mpi.job import Lba, check_memory, expand, memory_per_rank
     from lba_mpi.job.loading import job_text
     from lba_mpi.numerics.polynomial import Polynomial
-    from lba_mpi.production.jobs import load_job
     from lba_mpi.production.preflight import check_runs, default_ranks
+    from lba_mpi.simulation.jobs import load_job
 
     job = load_job(job_file, overrides)
     jobs, ranks = [point.job for point in expand(job)], ranks or default_ranks(job)

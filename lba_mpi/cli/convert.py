@@ -57,7 +57,7 @@ def command(
     FIELD may also be a run folder: its last field, or all its saved fields if OUT is an .npz file.
     Nothing is ever overwritten, and no MPI is needed.
     """
-    from lba_mpi.production.verdicts import approximation_of
+    from lba_mpi.simulation.verdicts import approximation_of
     from lba_mpi.storage.fields.conversion import convert_field
 
     convert_field(field, out, format, precision, rows, phi_prime, overrides, approximation_of)

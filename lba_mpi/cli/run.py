@@ -20,9 +20,9 @@ def command(job_file: Path, out: Path, overrides: tuple[str, ...]) -> int:
     The same command again resumes the run, on any number of ranks; a larger `updates` extends it.
     USR1, TERM, INT, a file DIR/STOP and the wall time stop it at a checkpoint, with status 75.
     """
-    from lba_mpi.production.jobs import load_job
-    from lba_mpi.production.launch import world
     from lba_mpi.production.run import run_job
+    from lba_mpi.simulation.jobs import load_job
+    from lba_mpi.simulation.launch import world
     from lba_mpi.storage.ranks import on_first
 
     job = on_first(world(), lambda: load_job(job_file, overrides))

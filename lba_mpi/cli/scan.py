@@ -54,9 +54,9 @@ def command(
 
     The same command again runs what is unfinished, has failed, or is new in the grid.
     """
-    from lba_mpi.production.jobs import load_job
-    from lba_mpi.production.launch import world
     from lba_mpi.production.scan import run_scan
+    from lba_mpi.simulation.jobs import load_job
+    from lba_mpi.simulation.launch import world
     from lba_mpi.storage.ranks import on_first
 
     job = on_first(world(), lambda: load_job(job_file, overrides))

@@ -57,11 +57,11 @@ def command(
     For the LBA these are c_M, n, epsilon and reflections; for HMC, the steps. Pilot runs are spread
     over the ranks. An existing file is never overwritten.
     """
-    from lba_mpi.production.jobs import load_job
-    from lba_mpi.production.launch import world
     from lba_mpi.production.preflight import default_ranks
     from lba_mpi.production.tuning.output import check_target, tuned_text, write_new
     from lba_mpi.production.tuning.request import Request
+    from lba_mpi.simulation.jobs import load_job
+    from lba_mpi.simulation.launch import world
     from lba_mpi.storage.ranks import on_first
 
     ranks, target = world(), out or Path(f"{job_file.stem}-tuned.yaml")

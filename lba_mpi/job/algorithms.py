@@ -1,29 +1,46 @@
 """The `algorithm` section of a job: one class per `name`."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field, ValidationInfo
 
+from lba_mpi.job.models import declaration
 from lba_mpi.job.paths import Files
 from lba_mpi.job.section import Refusal, Section, unknown
 from lba_mpi.job.values import AnyCase, Count, Even, Integer, PositiveCount, Real, Switch, Tolerance
 
-CorrectionName = Literal[
-    "accept1",
-    "accept1-adapted",
-    "accept2",
-    "accept2-adapted",
-    "accept-exact",
-    "accept-low-modes",
-    "reweight",
-    "reweight-exact",
-    "none",
-]
-APPROXIMATE_CORRECTIONS = {
-    "none": "the polynomial's error is not corrected",
-    "accept-low-modes": "the polynomial's error is corrected on the lowest eigenvalues only",
+
+class Scheme(NamedTuple):
+    """One way to account for det(1 − R)."""
+
+    code: str  # file:class, in algorithms/corrections
+    decides: bool = True  # it accepts or rejects; otherwise it gives a weight, if anything
+    dense: bool = False  # it takes the determinant of the whole matrix
+    approximate: str | None = None  # why, if it is
+
+
+UNCORRECTED = "the polynomial's error is not corrected"
+PARTLY_CORRECTED = "the polynomial's error is corrected on the lowest eigenvalues only"
+CORRECTIONS = {
+    "accept1": Scheme("accept1:AcceptOne"),
+    "accept1-adapted": Scheme("accept1_adapted:AcceptOneAdapted"),
+    "accept2": Scheme("accept2:AcceptTwo"),
+    "accept2-adapted": Scheme("accept2_adapted:AcceptTwoAdapted"),
+    "accept-exact": Scheme("exact:AcceptExact", dense=True),
+    "accept-low-modes": Scheme("accept_low_modes:AcceptLowModes", approximate=PARTLY_CORRECTED),
+    "reweight": Scheme("reweight:Reweight", decides=False),
+    "reweight-exact": Scheme("exact:ReweightExact", decides=False, dense=True),
+    "none": Scheme("base:Correction", decides=False, approximate=UNCORRECTED),
 }
+
+
+def known_correction(name: Any) -> str:
+    if not isinstance(name, str) or name not in CORRECTIONS:
+        raise Refusal(unknown("name", name, CORRECTIONS))
+    return name
+
+
 OrderingName = Literal[
     "naive", "zurich", "pairing", "subpolynomial", "bitreversal", "bitreversal-inverse", "montvay"
 ]
@@ -47,7 +64,7 @@ class Lba(Dynamical):
     n: Degree
     epsilon: Epsilon
     reflections: Annotated[Integer, Field(ge=0, le=1000)] = 1
-    correction: Annotated[CorrectionName, AnyCase] = "accept1"
+    correction: Annotated[str, BeforeValidator(known_correction), AnyCase] = "accept1"
     ordering: Annotated[OrderingName, AnyCase] = "bitreversal"
     trajectory: Annotated[Literal["mirrored", "random-direction"], AnyCase] = "mirrored"
     tolerance: Tolerance = 1e-6
@@ -55,9 +72,13 @@ class Lba(Dynamical):
     noise_vectors: Annotated[Integer, Field(ge=1, le=1000)] = 4
 
     @property
+    def scheme(self) -> Scheme:
+        return CORRECTIONS[self.correction]
+
+    @property
     def dense(self) -> bool:
         """Whether the correction takes the determinant of the whole matrix."""
-        return self.correction.endswith("-exact")
+        return self.scheme.dense
 
 
 class Hmc(Dynamical):
@@ -77,8 +98,8 @@ class Hmc(Dynamical):
     check_reversibility: Count = 0
 
 
-class Hmc4D(Hmc):
-    """In four dimensions there is only the preconditioned operator."""
+class EvenOddHmc(Hmc):
+    """For a model that has only the preconditioned operator."""
 
     even_odd: Switch = True
 
@@ -116,9 +137,9 @@ def by_name(given: Any, info: ValidationInfo) -> Section:
     section = ALGORITHMS.get(str(names[0]).strip().lower())
     if section is None:
         raise Refusal(unknown("algorithm", names[0], ALGORITHMS), "name")
-    if section is Hmc and info.data.get("model") == "qcd":
-        section = Hmc4D
+    if section is Hmc:
+        section = declaration(info.data.get("model")).hmc
     return section.model_validate(given, context=info.context)
 
 
-Algorithm = Annotated[Lba | Hmc4D | Hmc | Quenched | External, BeforeValidator(by_name)]
+Algorithm = Annotated[Lba | EvenOddHmc | Hmc | Quenched | External, BeforeValidator(by_name)]

@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from lba_mpi.job.algorithms import Dynamical, External, Hmc, Lba, Quenched
-from lba_mpi.job.section import Refusal
+from lba_mpi.job.algorithms import CORRECTIONS, Dynamical, External, Hmc, Lba
+from lba_mpi.job.measurements import MEASUREMENTS
+from lba_mpi.job.models import MODELS, declaration
+from lba_mpi.job.section import KeyPath, Refusal
 from lba_mpi.job.start import ChargeStart
 
 if TYPE_CHECKING:
@@ -14,12 +16,10 @@ MOST_SITES = 2**30
 MOST_UPDATES = 2**32 - 1
 MOST_DENSE_SITES = 256
 FINEST_IN_SINGLE = 1e-6
-MEASURED_IN_4D = ("plaquette", "spectrum", "iterations", "root-orderings")
-WINDING_CORRECTIONS = ("accept1", "accept1-adapted", "accept2", "accept2-adapted", "accept-exact")
 
 
 def refusals(job: "Job") -> Iterator[Refusal]:
-    yield from qcd_rules(job) if job.model == "qcd" else schwinger_rules(job)
+    yield from model_rules(job)
     yield from algorithm_rules(job)
     if job.has_quarks and "kappa" not in job.model_fields_set:
         yield Refusal("this key is missing", "kappa")
@@ -49,57 +49,48 @@ def algorithm_rules(job: "Job") -> Iterator[Refusal]:
         yield Refusal(cause, "algorithm", "force_precision")
     if isinstance(algorithm, Dynamical) and algorithm.winding_every > 1 and not algorithm.winding:
         yield Refusal("has no effect without `winding: true`", "algorithm", "winding_every")
-    if (
-        isinstance(algorithm, Lba)
-        and algorithm.winding
-        and algorithm.correction not in WINDING_CORRECTIONS
-    ):
+    if not isinstance(algorithm, Lba):
+        return
+    if algorithm.dense and job.lattice.sites > MOST_DENSE_SITES:
+        cause = (
+            f"{algorithm.correction} takes a dense determinant, which is limited to "
+            f"{MOST_DENSE_SITES} sites, not {job.lattice.sites}; accept1 and reweight have no limit"
+        )
+        yield Refusal(cause, "algorithm", "correction")
+    exact_steps = [name for name, x in CORRECTIONS.items() if x.decides and not x.approximate]
+    if algorithm.winding and algorithm.correction not in exact_steps:
         cause = (
             f"the winding step needs links that follow det Q², and with {algorithm.correction} "
-            f"they do not; take one of the corrections {', '.join(WINDING_CORRECTIONS)}"
+            f"they do not; take one of the corrections {', '.join(exact_steps)}"
         )
         yield Refusal(cause, "algorithm", "winding")
 
 
-def schwinger_rules(job: "Job") -> Iterator[Refusal]:
-    algorithm, sites = job.algorithm, job.lattice.sites
-    only_4d = {
-        ("c_sw",): job.c_sw,
-        ("boundary",): job.boundary == "sf",
-        ("process_grid",): job.process_grid is not None,
-        ("measure", "root-orderings"): "root-orderings" in job.measure,
-    }
-    for path in filter(only_4d.get, only_4d):
-        yield Refusal("this setting needs `model: qcd`", *path)
-    if isinstance(job.start, ChargeStart) and abs(job.start.charge) >= sites // 2:
-        yield Refusal(f"this lattice holds at most ±{sites // 2 - 1}", "start", "charge")
-    if isinstance(algorithm, Lba) and algorithm.dense and sites > MOST_DENSE_SITES:
-        cause = (
-            f"{algorithm.correction} takes a dense determinant, which is limited to "
-            f"{MOST_DENSE_SITES} sites, not {sites}; accept1 and reweight have no limit"
-        )
-        yield Refusal(cause, "algorithm", "correction")
-
-
-def qcd_rules(job: "Job") -> Iterator[Refusal]:
+def needs(job: "Job") -> Iterator[tuple[str, KeyPath]]:
+    """What the job needs its model to offer, and the key that asks for it."""
     algorithm = job.algorithm
-    if isinstance(algorithm, Lba):
-        yield Refusal("qcd has hmc, quenched and external, but not lba", "algorithm", "name")
-    if isinstance(algorithm, Quenched) and algorithm.update == "global":
-        yield Refusal("the global update exists in two dimensions only", "algorithm", "update")
-    if isinstance(algorithm, Hmc) and not algorithm.even_odd:
-        cause = "qcd has only the preconditioned operator; set this to true, or leave it out"
-        yield Refusal(cause, "algorithm", "even_odd")
-    if isinstance(algorithm, Hmc) and algorithm.winding:
-        yield Refusal("the winding step exists in two dimensions only", "algorithm", "winding")
-    if isinstance(job.start, ChargeStart):
-        yield Refusal("qcd starts cold, hot or from a file", "start", "charge")
-    for name in job.measure:
-        if name not in MEASURED_IN_4D:
-            yield Refusal(f"qcd measures only {', '.join(MEASURED_IN_4D)}", "measure", name)
-    if job.boundary == "sf" and job.beta == 0 and None in (job.sf.c_t, job.sf.c_t_tilde):
-        yield Refusal("must be above 0 for the one-loop sf.c_t and sf.c_t_tilde", "beta")
-    grid = job.process_grid
-    if grid is not None and tuple(grid) not in job.lattice.process_grids():
-        extents = f"T = {job.lattice.T} and L = {job.lattice.L}"
-        yield Refusal(f"expected two numbers of ranks that divide {extents}", "process_grid")
+    asked = [
+        (isinstance(algorithm, Lba), "bosons", "algorithm.name"),
+        (getattr(algorithm, "update", None) == "global", "global heatbath", "algorithm.update"),
+        (not getattr(algorithm, "even_odd", True), "whole operator", "algorithm.even_odd"),
+        (getattr(algorithm, "winding", False), "winding", "algorithm.winding"),
+        (isinstance(job.start, ChargeStart), "charged start", "start.charge"),
+        (job.c_sw > 0, "c_sw", "c_sw"),
+        (job.boundary == "sf", "sf", "boundary"),
+        (job.process_grid is not None, "process_grid", "process_grid"),
+        *((True, MEASUREMENTS[name].needs, f"measure.{name}") for name in job.measure),
+    ]
+    return ((offer, tuple(key.split("."))) for wanted, offer, key in asked if wanted and offer)
+
+
+def model_rules(job: "Job") -> Iterator[Refusal]:
+    offers = job.declaration.offers
+    for offer, path in needs(job):
+        if offer not in offers:
+            others = " or ".join(f"`model: {m}`" for m in MODELS if offer in declaration(m).offers)
+            cause = f"this setting needs {others}"
+            if path[0] == "measure":
+                known = (name for name, x in MEASUREMENTS.items() if x.needs in (None, *offers))
+                cause += f"; {job.model} measures only {', '.join(known)}"
+            yield Refusal(cause, *path)
+    yield from job.declaration.rules(job)

@@ -4,16 +4,11 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from lba_mpi.job.models import declaration
 from lba_mpi.job.schema import Job, dotted
 
 FAR_BEYOND = 1.5
 """Times the critical κ."""
-
-
-def rough_critical_kappa(model: str, beta: float) -> float:
-    """The free value 1/2d, a term in 1/β that fits Wilson quarks, and a cap for strong coupling."""
-    free, slope, strong = (0.125, 0.19, 0.25) if model == "qcd" else (0.25, 0.055, 0.4)
-    return min(free + slope / beta, strong) if beta else strong
 
 
 def doubts(job: Job) -> list[str]:
@@ -30,7 +25,7 @@ def doubts(job: Job) -> list[str]:
 
 def _doubts(settings: Mapping[str, Any], sweeps_kappa: bool) -> Iterator[tuple[str, str]]:
     model, beta, kappa = settings["model"], settings["beta"], settings["kappa"]
-    critical = rough_critical_kappa(model, beta)
+    critical = declaration(model).critical_kappa(beta)
     # A sweep over κ may well cross the critical value on purpose.
     if kappa > (1.0 if sweeps_kappa else FAR_BEYOND * critical):
         yield "kappa", f"is far beyond the critical value, roughly {critical:.2g} at this beta"

@@ -24,8 +24,12 @@ class Lattice(Section):
     T: Extent
 
     @property
+    def extents(self) -> tuple[int, ...]:
+        return (self.T, *[self.L] * self.space_dimensions)
+
+    @property
     def sites(self) -> int:
-        return self.L**self.space_dimensions * self.T
+        return math.prod(self.extents)
 
     @property
     def label(self) -> str:

@@ -1,7 +1,7 @@
 """The `measure` section of a job: which observables, how often, and with what options."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError
 
@@ -13,9 +13,13 @@ Noise = Annotated[Literal["z4", "z2", "gaussian"], AnyCase]
 
 
 class Measurement(Section):
-    """An observable of the links alone."""
+    """By itself, an observable of the links alone, which is cheap enough for thermalisation."""
 
     every: PositiveCount = 1
+
+    @property
+    def has_quarks(self) -> bool:
+        return type(self) is not Measurement
 
 
 class Spectrum(Measurement):
@@ -63,22 +67,24 @@ class RootOrderings(Measurement):
     )
 
 
-MEASUREMENTS: dict[str, type[Measurement]] = {
-    "plaquette": Measurement,
-    "charge": Measurement,
-    "polyakov": Measurement,
-    "spectrum": Spectrum,
-    "condensate": Densities,
-    "densities": Densities,
-    "pion": Pion,
-    "mesons": Mesons,
-    "iterations": Solved,
-    "root-orderings": RootOrderings,
+class BuiltIn(NamedTuple):
+    code: str  # file:function, in measurements/
+    options: type[Measurement] = Measurement
+    needs: str | None = None  # what the model must offer
+
+
+MEASUREMENTS = {
+    "plaquette": BuiltIn("links:plaquette"),
+    "charge": BuiltIn("links:charge", needs="charge"),
+    "polyakov": BuiltIn("links:polyakov", needs="polyakov loops"),
+    "spectrum": BuiltIn("operator:spectrum", Spectrum),
+    "condensate": BuiltIn("quarks:condensate", Densities, "matrix"),
+    "densities": BuiltIn("quarks:densities", Densities, "matrix"),
+    "pion": BuiltIn("quarks:pion", Pion, "matrix"),
+    "mesons": BuiltIn("quarks:mesons", Mesons, "matrix"),
+    "iterations": BuiltIn("operator:iterations", Solved),
+    "root-orderings": BuiltIn("root_orderings:measure", RootOrderings, "root orderings"),
 }
-
-
-def default_measurements(model: Any) -> list[str]:
-    return ["plaquette"] if str(model).lower() == "qcd" else ["plaquette", "charge"]
 
 
 def options_by_name(given: Any) -> dict[str, Any]:
@@ -101,7 +107,7 @@ def measurements(given: Any) -> dict[str, Measurement]:
     chosen = {}
     for name, options in options_by_name(given).items():
         try:
-            chosen[name] = MEASUREMENTS[name].model_validate(options)
+            chosen[name] = MEASUREMENTS[name].options.model_validate(options)
         except ValidationError as failure:
             refusal = first_refusal(failure)
             raise Refusal(str(refusal), name, *refusal.path) from None

@@ -1,42 +1,19 @@
 """How much memory a run needs, and whether this machine has it."""
 
-import math
 import os
 import resource
 from contextlib import suppress
 from pathlib import Path
 
 from lba_mpi.errors import InputError
-from lba_mpi.job.algorithms import Dynamical, Lba
 from lba_mpi.job.schema import Job
 
-LIBRARIES = 250_000_000  # Python, numba, MPI and HDF5
-UNUSED_ADDRESSES = 350_000_000  # what these map but never touch; `ulimit -v` counts it too
-BYTES_PER_SITE = 1500
-BYTES_PER_SITE_AND_BOSON = 130
-BOSON_LANES = 8  # boson fields are stored in whole SIMD vectors
-BYTES_FOR_DETERMINANT = 30_000_000  # the winding step's L × L matrices, at the largest L
-LIBRARIES_4D = 300_000_000
-BYTES_PER_SITE_4D = 12_000
+UNUSED_ADDRESSES = 350_000_000  # what the libraries map but never touch; `ulimit -v` counts it too
 
 
 def memory_per_rank(job: Job, ranks: int = 1) -> int:
     """An estimate, in bytes, for one run of `job` on this many ranks."""
-    if job.model == "qcd":
-        L, T = job.lattice.L, job.lattice.T
-        along_t, along_x = job.process_grid or job.process_grid_for(ranks)
-        return LIBRARIES_4D + BYTES_PER_SITE_4D * (T // along_t + 2) * (L // along_x + 2) * L * L
-    sites = job.lattice.sites
-    per_site, matrices = BYTES_PER_SITE, 0
-    if isinstance(job.algorithm, Lba):
-        per_site += (
-            BYTES_PER_SITE_AND_BOSON * BOSON_LANES * math.ceil(job.algorithm.n / BOSON_LANES)
-        )
-        matrices = 3 * 16 * (2 * sites) ** 2 if job.algorithm.dense else 0
-    if isinstance(job.algorithm, Dynamical) and job.algorithm.winding:
-        per_site *= 2  # a second gauge field with its solver, and copies of the bosons
-        matrices += BYTES_FOR_DETERMINANT
-    return LIBRARIES + math.ceil(sites / ranks) * per_site + matrices
+    return job.declaration.memory(job, ranks)
 
 
 def check_memory(job: Job, ranks: int = 1, ranks_here: int = 1) -> None:

@@ -1,9 +1,9 @@
 """Which of a job's settings are safe on their face, and which must be watched as the run goes."""
 
+import math
+
 from lba_mpi.job.algorithms import Hmc, Lba
 from lba_mpi.job.schema import Job
-
-NOISY_CORRECTIONS = ("accept1", "accept1-adapted", "accept2", "accept2-adapted", "reweight")
 
 AUDIT_EVERY = 32
 """Updates between two looks at a setting that is not safe on its face."""
@@ -20,9 +20,9 @@ def largest_residue(job: Job) -> float:
     algorithm = job.algorithm
     if not isinstance(algorithm, Hmc | Lba):
         return 0.0
-    if isinstance(algorithm, Lba) and algorithm.correction not in NOISY_CORRECTIONS:
+    if isinstance(algorithm, Lba) and (algorithm.dense or algorithm.scheme.approximate):
         return 0.0
-    rows = job.lattice.sites * (12 if job.model == "qcd" else 2) // (1 + algorithm.even_odd)
+    rows = job.lattice.sites * math.prod(job.declaration.spinor) // (1 + algorithm.even_odd)
     return rows * algorithm.tolerance**2
 
 

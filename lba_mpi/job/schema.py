@@ -14,8 +14,9 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from lba_mpi.errors import InputError
 from lba_mpi.job.algorithms import ALGORITHMS, Algorithm, Dynamical, External
 from lba_mpi.job.consistency import refusals
-from lba_mpi.job.lattice import Lattice, Lattice4D, SchroedingerFunctional
-from lba_mpi.job.measurements import Measurement, Measurements, default_measurements
+from lba_mpi.job.lattice import Lattice, SchroedingerFunctional
+from lba_mpi.job.measurements import Measurements
+from lba_mpi.job.models import Declaration, declaration
 from lba_mpi.job.paths import file_and_index
 from lba_mpi.job.section import Refusal, Section
 from lba_mpi.job.start import FileStart, Start
@@ -83,12 +84,12 @@ class Job(Section):
     @field_validator("lattice", mode="before")
     @classmethod
     def _lattice_of_the_model(cls, given: Any, info: ValidationInfo) -> Any:
-        return Lattice4D.model_validate(given) if info.data.get("model") == "qcd" else given
+        return declaration(info.data.get("model")).lattice.model_validate(given)
 
     @field_validator("measure", mode="before")
     @classmethod
     def _measure_by_default(cls, given: Any, info: ValidationInfo) -> Any:
-        return default_measurements(info.data.get("model")) if given is None else given
+        return declaration(info.data.get("model")).measure if given is None else given
 
     @field_validator("updates", mode="before")
     @classmethod
@@ -104,10 +105,14 @@ class Job(Section):
             raise refusal
         return self
 
+    @property
+    def declaration(self) -> Declaration:
+        return declaration(self.model)
+
     def resolved(self) -> dict[str, Any]:
         """The job as JSON data, all defaults that apply filled in; `make_job` reads it back."""
         idle = set() if self.boundary == "sf" else {"sf"}
-        idle |= set() if self.model == "qcd" else {"c_sw", "process_grid"}
+        idle |= {"c_sw", "process_grid"} - self.declaration.offers
         return self.model_dump(mode="json", exclude=idle)
 
     def key(self, replica: int = 0, content: str | None = None) -> int:
@@ -150,7 +155,7 @@ class Job(Section):
     def has_quarks(self) -> bool:
         """In the algorithm, or in a measurement."""
         return isinstance(self.algorithm, Dynamical) or any(
-            type(options) is not Measurement for options in self.measure.values()
+            options.has_quarks for options in self.measure.values()
         )
 
     def scanned_keys(self) -> list[str]:

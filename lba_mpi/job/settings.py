@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from lba_mpi.job.algorithms import ALGORITHMS
-from lba_mpi.job.measurements import default_measurements, options_by_name
+from lba_mpi.job.measurements import options_by_name
+from lba_mpi.job.models import declaration
 from lba_mpi.job.section import Refusal
 
 MOST_PARTS = 4
@@ -43,7 +44,7 @@ def with_settings(tree: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[
         job = replaced(job, ("algorithm",), {})
     for path, value in paths.items():
         if path[0] == "measure" and len(path) > 1:
-            measure, default = find(job, "measure")[1], default_measurements(find(job, "model")[1])
+            measure, default = find(job, "measure")[1], declaration(find(job, "model")[1]).measure
             try:
                 options = options_by_name(default if measure is None else measure)
             except Refusal as refusal:

@@ -10,8 +10,8 @@ from typing import Any
 
 from lba_mpi.errors import InputError
 from lba_mpi.job import Job, check_memory, make_job
-from lba_mpi.production.inputs import Inputs
-from lba_mpi.production.verdicts import approximation_of
+from lba_mpi.simulation.inputs import Inputs
+from lba_mpi.simulation.verdicts import approximation_of
 from lba_mpi.storage.fields import StoredField, open_field
 from lba_mpi.storage.fields.arrays import ArrayField
 from lba_mpi.storage.fields.formats import size_set_by
@@ -33,7 +33,7 @@ def inspect_field(path: Path, overrides: Sequence[str] = ()) -> dict[str, Any]:
         field = open_field(path)
         return _describe(field, field.verify()) | {"job": field.job}
 
-    from lba_mpi.production.launch import world
+    from lba_mpi.simulation.launch import world
 
     comm = world()
     field = on_first(comm, lambda: open_field(path, size_set_by(overrides)))
@@ -79,8 +79,8 @@ def _log_weight(field: StoredField) -> float | None:
 
 
 def _measure(field: StoredField, job: Job, comm: Any) -> dict[str, Any]:
-    from lba_mpi.production.chain import Chain
-    from lba_mpi.production.launch import ranks_on_this_host
+    from lba_mpi.simulation.chain import Chain
+    from lba_mpi.simulation.launch import ranks_on_this_host
 
     neighbours = ranks_on_this_host(comm)
     on_each(comm, lambda: check_memory(job, comm.size, neighbours))

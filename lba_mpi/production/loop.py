@@ -12,11 +12,11 @@ import numpy as np
 
 from lba_mpi.errors import SimulationError
 from lba_mpi.job import Job
-from lba_mpi.production.chain import Chain
 from lba_mpi.production.pace import Pace
 from lba_mpi.production.progress import Progress
 from lba_mpi.production.provenance import timestamp
 from lba_mpi.production.records import Records
+from lba_mpi.simulation.chain import Chain
 from lba_mpi.storage.blocks import Block
 from lba_mpi.storage.fields import save_field
 from lba_mpi.storage.writer import FIELDS, RunWriter

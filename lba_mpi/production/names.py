@@ -14,7 +14,7 @@ from lba_mpi.errors import InputError
 from lba_mpi.job import Job, Point, expand, make_job
 from lba_mpi.job.scan import name
 from lba_mpi.job.schema import FILE_KEYS
-from lba_mpi.production.inputs import content_of, find_inputs
+from lba_mpi.simulation.inputs import content_of, find_inputs
 from lba_mpi.storage import DamagedError, find_runs
 from lba_mpi.storage.manifest import Manifest, newest_manifest
 from lba_mpi.storage.scans import Index, run_folder

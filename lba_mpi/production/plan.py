@@ -11,8 +11,8 @@ from lba_mpi.errors import InputError
 from lba_mpi.job import External, Hmc, Job, Lba, Point, Solved
 from lba_mpi.job.settings import find
 from lba_mpi.production.folders import check_scan_folder
-from lba_mpi.production.inputs import find_inputs, warn_of_idle_additions
 from lba_mpi.production.names import first_manifest, named_points
+from lba_mpi.simulation.inputs import find_inputs, warn_of_idle_additions
 from lba_mpi.storage import RunState, find_runs, read_run, read_state
 from lba_mpi.storage.manifest import newest_manifest
 from lba_mpi.storage.scans import Index, IndexedPoint, read_index, run_folder, write_index

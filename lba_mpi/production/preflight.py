@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from lba_mpi.job import Job, Lba
 from lba_mpi.numerics.orderings import half_of_the_roots
 from lba_mpi.numerics.polynomial import Polynomial
-from lba_mpi.production.inputs import find_inputs
+from lba_mpi.simulation.inputs import find_inputs
 
 
 def default_ranks(job: Job) -> int:

@@ -9,10 +9,10 @@ from pathlib import Path
 from lba_mpi.errors import InputError
 from lba_mpi.job import FileStart, Job, check_memory
 from lba_mpi.production.folders import check_run_folder, check_same_job
-from lba_mpi.production.inputs import Inputs, find_inputs, warn_of_idle_additions
-from lba_mpi.production.launch import MPI, ranks_on_this_host, world
 from lba_mpi.production.progress import Progress
 from lba_mpi.production.stopping import Stopper, catching_signals
+from lba_mpi.simulation.inputs import Inputs, find_inputs, warn_of_idle_additions
+from lba_mpi.simulation.launch import MPI, ranks_on_this_host, world
 from lba_mpi.storage import RunState
 from lba_mpi.storage.manifest import Manifest
 from lba_mpi.storage.ranks import on_each, on_first
@@ -89,9 +89,9 @@ def _continue(
     job = inputs.job
     # Refusals and finished runs need not wait for numba.
     from lba_mpi.parallel import cache
-    from lba_mpi.production.chain import Chain
     from lba_mpi.production.loop import Loop
     from lba_mpi.production.provenance import describe_start
+    from lba_mpi.simulation.chain import Chain
 
     if cache.is_empty():
         progress.say("compiling the kernels, which takes about a minute and is needed only once")

@@ -12,7 +12,6 @@ from pathlib import Path
 
 from lba_mpi.errors import OUT_OF_MEMORY, InputError, SimulationError, is_out_of_memory
 from lba_mpi.job import Job, check_memory, memory_per_rank
-from lba_mpi.production.launch import MPI, ranks_on_this_host, world
 from lba_mpi.production.plan import (
     PlannedRun,
     are_entered,
@@ -27,6 +26,7 @@ from lba_mpi.production.run import run_chain
 from lba_mpi.production.status import format_counts
 from lba_mpi.production.stopping import Stopper, catching_signals
 from lba_mpi.production.tickets import Tickets
+from lba_mpi.simulation.launch import MPI, ranks_on_this_host, world
 from lba_mpi.storage import RunState
 from lba_mpi.storage.claims import ClaimedError, start_watching
 from lba_mpi.storage.ranks import on_each, on_first

@@ -137,6 +137,10 @@ class Momenta:
         """Follow the force of an action that varies as δS = −2 Re ξ† δQ̂ ω."""
         self._forces.add_pseudofermion(step, q, xi, omega)
 
+    def even_site_action(self) -> float:
+        """−ln det² A_ee."""
+        return -self.quarks.log_determinant(self.gauge)
+
     def kick_by_determinant(self, step: float) -> None:
-        """Follow the force of S = −ln det² A_ee."""
+        """Follow the force of that action."""
         self._forces.add_determinant(step, self.quarks.operator(self.gauge))

@@ -10,14 +10,16 @@ hep-lat/9512001).
 import numpy as np
 from numpy.typing import NDArray
 
-from lba_mpi.parallel.distributions import GAUSSIAN_BLOCK
+from lba_mpi.numerics.shifted import ShiftedSolver
+from lba_mpi.parallel.distributions import GAUSSIAN_BLOCK, gaussians
 from lba_mpi.parallel.halo import halo_for
-from lba_mpi.parallel.random import Stream
+from lba_mpi.parallel.random import Generator, Stream
 from lba_mpi.parallel.simd import LANES, aligned_zeros, from_lanes, to_lanes
 from lba_mpi.schwinger.boson_kernels import CONSTANTS, BosonKernels
 from lba_mpi.schwinger.gauge import Gauge
 from lba_mpi.schwinger.link_sweep import sweep_links
-from lba_mpi.schwinger.quarks import Quarks
+from lba_mpi.schwinger.quarks import Quarks, times_gamma5
+from lba_mpi.schwinger.tiling import ODD
 
 
 class Bosons:
@@ -27,6 +29,7 @@ class Bosons:
         self.gauge, self.quarks, self.n = gauge, quarks, len(roots)
         lattice, groups = gauge.lattice, -(-self.n // LANES)
         self.phi = aligned_zeros((lattice.slices + 2, groups, lattice.L * 4 * LANES))
+        self._saved = np.empty_like(self.phi), np.empty_like(gauge.links)
         self.masses = 1j * np.sqrt(-roots)  # r_k
         row = max(self.phi[0].size, 2 * LANES * lattice.L)
         self._kernels = BosonKernels(
@@ -64,6 +67,34 @@ class Bosons:
     def sweep_links(self, heatbath: Stream | None = None, backwards: bool = False) -> None:
         """The same for the links, in the presence of the fields."""
         sweep_links(self.gauge, heatbath, backwards, self._kernels)
+
+    def save(self) -> None:
+        self._saved[0][...], self._saved[1][...] = self.phi, self.gauge.links
+
+    def restore(self) -> None:
+        self.phi[...], self.gauge.links[...] = self._saved
+
+    def redraw(self, solver: ShiftedSolver, generator: Generator, update: int) -> int:
+        """φ_k = (Q − r_k)⁻¹ χ_k for Gaussian χ_k. Returns the Q operations.
+
+        With the even-odd operator, (Q̂ − r) φ_o = χ_o + γ⁵Hχ_e and φ_e = Hφ_o + χ_e / ĉ₀.
+        """
+        quarks, lattice, tiling = self.quarks, self.gauge.lattice, self.quarks.tiling
+        q, hopped, q_ops = quarks.operator(self.gauge), quarks.space.zeros(), 0
+        fields = np.zeros((lattice.slices, lattice.L, self.n, 2), complex)
+        for k, r in enumerate(self.masses):
+            stream = generator.stream("global bosons", update, k)
+            chi = gaussians(stream, lattice.times, 2 * lattice.L).reshape(-1, lattice.L, 2)
+            if quarks.even_odd:
+                even = tiling.complement.pack(chi)
+                q.hop(hopped, even, ODD)
+                chi = chi + times_gamma5(tiling.unpack(hopped[1:-1]))
+                fields[:, :, k] = tiling.complement.unpack(even[1:-1] / quarks.c0)
+                q_ops += 1  # this hop, and the one back
+            q_ops += solver.solve(q, complex(r), tiling.pack(chi))
+            fields[:, :, k] += quarks.completed(q, solver.x)[1:-1]
+        self.assign(fields)
+        return q_ops
 
 
 def _constants(quarks: Quarks, masses: NDArray[np.complex128], groups: int) -> NDArray[np.float64]:

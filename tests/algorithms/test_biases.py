@@ -8,7 +8,7 @@ from mpi4py import MPI
 
 from lba_mpi.analysis.exports import warning_kinds
 from lba_mpi.job import make_job
-from lba_mpi.production.chain import Chain
+from lba_mpi.simulation.chain import Chain
 from lba_mpi.storage import Series
 from tests.analysis.synthetic import reduced
 

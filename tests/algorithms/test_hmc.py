@@ -21,7 +21,7 @@ def test_the_force_on_every_link_is_the_slope_of_the_dense_action(comm, boundary
     lattice, (quarks, plaquettes) = chain.model.lattice, chain.algorithm.terms
     chain.start_from(links[lattice.times])
     drawn = quarks.refresh(chain.generator.stream("test", 0)) + plaquettes.action()
-    eta = np.concatenate(comm.allgather(chain.model.sea.tiling.unpack(quarks.eta[1:-1]))).ravel()
+    eta = np.concatenate(comm.allgather(chain.model.quarks.tiling.unpack(quarks.eta[1:-1]))).ravel()
     eta = eta[dense.odd_sites(links)] if even_odd else eta
 
     def action(at=(0, 0, 0), angle=0.0):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from lba_mpi.algorithms.corrections import CORRECTIONS
+from lba_mpi.algorithms.corrections import build_correction
 from lba_mpi.errors import SimulationError
 from tests import dense
 from tests.chains import History, chain_for, mean
@@ -106,7 +106,9 @@ def test_noisy_and_exact_determinants_agree_on_the_fixed_field():
     chain.start_from(dense.fixed_field())
     quarks, q = chain.model.quarks, chain.model.quarks.operator(chain.model.gauge)
     exact, noisy, lowest = (
-        CORRECTIONS[name](quarks, chain.job.algorithm, chain.generator)
+        build_correction(
+            quarks, chain.job.algorithm.model_copy(update={"correction": name}), chain.generator
+        )
         for name in ("reweight-exact", "reweight", "accept-low-modes")
     )
     assert exact(q, q, 0)["log_weight"] == pytest.approx(-2.029857580587, abs=1e-10)

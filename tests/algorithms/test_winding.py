@@ -5,6 +5,8 @@ import pytest
 
 from lba_mpi.algorithms.determinant_ratios import ExactRatio, NoisyRatio
 from lba_mpi.parallel.random import Generator
+from lba_mpi.schwinger.determinant import Determinant
+from lba_mpi.schwinger.gauge import Gauge
 from lba_mpi.schwinger.quarks import EvenOddQuarks
 from lba_mpi.schwinger.vortex import Vortex
 from tests import dense
@@ -58,8 +60,14 @@ def test_the_noisy_ratio_has_detailed_balance():
     """The two ways are accepted in the ratio of the determinants, which here is far from 1."""
     there, back = (Model(dense.random_links(4, 4, spread=0.5)) for _ in range(2))
     back.gauge.assign(there.links * np.exp(-1j * Vortex(there.lattice).angles(1, 2)))
-    noisy = NoisyRatio(EvenOddQuarks(there.lattice, 0.24, 1.02, True), 3, 1000, Generator(1))
-    exact, _ = ExactRatio(there.quarks, noisy)(there.gauge, back.gauge, 0)
+    noisy = NoisyRatio(
+        EvenOddQuarks(there.lattice, 0.24, 1.02, True),
+        Gauge(there.lattice, 0.0),
+        3,
+        1000,
+        Generator(1),
+    )
+    exact, _ = ExactRatio(Determinant(there.quarks), noisy)(there.gauge, back.gauge, 0)
     forwards, backwards = (
         mean(np.exp([min(noisy(old.gauge, new.gauge, n)[0], 0) for n in range(first, first + 600)]))
         for old, new, first in ((there, back, 0), (back, there, 600))
@@ -74,7 +82,7 @@ def test_noise_takes_over_both_ways_where_a_field_amplifies_waves():
     """On the cold periodic field at κ = 0.4, a wave at rest grows fourfold in each slice."""
     keys = {"kappa": 0.4, "antiperiodic": False}
     cold, hot = (Model(dense.random_links(4, 40, 0, spread), **keys) for spread in (0, np.pi))
-    ratio = ExactRatio(cold.quarks, fallback=lambda *_: (7.0, 0))
+    ratio = ExactRatio(Determinant(cold.quarks), fallback=lambda *_: (7.0, 0))
     pairs = (cold, hot), (hot, cold), (hot, hot)
     assert [ratio(old.gauge, new.gauge, 0)[0] for old, new in pairs] == [7, 7, 0]
 

@@ -97,7 +97,7 @@ def test_an_exception_on_one_rank_ends_all():
     script = """
 from mpi4py import MPI
 from lba_mpi.cli import main
-from lba_mpi.production.chain import Chain
+from lba_mpi.simulation.chain import Chain
 update = Chain.update
 Chain.update = lambda chain, n: 1 / 0 if (MPI.COMM_WORLD.rank, n) == (1, 3) else update(chain, n)
 main()

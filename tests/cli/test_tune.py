@@ -11,7 +11,6 @@ from scipy.special import erfc
 
 from lba_mpi.errors import SimulationError
 from lba_mpi.job import load_job, make_job
-from lba_mpi.production.chain import Chain
 from lba_mpi.production.tuning import pilots
 from lba_mpi.production.tuning.candidates import hmc_candidates
 from lba_mpi.production.tuning.forecast import Forecast
@@ -19,6 +18,7 @@ from lba_mpi.production.tuning.output import write_new
 from lba_mpi.production.tuning.request import Request
 from lba_mpi.production.tuning.search import tune
 from lba_mpi.production.tuning.spectrum import measure_spectrum
+from lba_mpi.simulation.chain import Chain
 from tests import dense
 from tests.chains import History
 

@@ -163,7 +163,7 @@ def sections(base=Section):
 def test_the_manual_names_every_key_and_every_choice():
     manual = (Path(__file__).parents[2] / "docs/job-file.md").read_text(encoding="utf-8")
     named = set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`\n]+)`", manual))))
-    expected = {*algorithms.ALGORITHMS, *measurements.MEASUREMENTS}
+    expected = {*algorithms.ALGORITHMS, *algorithms.CORRECTIONS, *measurements.MEASUREMENTS}
     for section in sections():
         if section.__module__.startswith("lba_mpi.job"):
             for key, field in section.model_fields.items():

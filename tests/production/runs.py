@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from lba_mpi import make_job, read_run
-from lba_mpi.production.chain import Chain
+from lba_mpi.simulation.chain import Chain
 
 QUENCHED = {"name": "quenched", "reflections": 1}
 LBA = {"name": "lba", "n": 4, "epsilon": 0.1}

@@ -10,7 +10,7 @@ from numba.core.registry import cpu_target
 
 from lba_mpi import InputError, run_job
 from lba_mpi.parallel import cache
-from lba_mpi.production import alike
+from lba_mpi.simulation import alike
 from tests.production.runs import bits, shared_folder, small_job
 
 pytestmark = pytest.mark.mpi(min_size=2)

@@ -1,15 +1,14 @@
 import json
 import shutil
-from typing import get_args
 
 import h5py
 import numpy as np
 import pytest
 
 from lba_mpi import InputError, SimulationError, read_run, run_job
-from lba_mpi.job.algorithms import CorrectionName
+from lba_mpi.job.algorithms import CORRECTIONS
 from lba_mpi.production import loop, stopping
-from lba_mpi.production.chain import Chain
+from lba_mpi.simulation.chain import Chain
 from lba_mpi.storage import read_state
 from lba_mpi.storage.manifest import NEWEST, PREVIOUS
 from lba_mpi.storage.writer import RunWriter
@@ -57,7 +56,7 @@ def test_an_interrupted_extension_is_kept_by_the_shorter_job(tmp_path, monkeypat
     assert "the job asks for only 5 updates" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("correction", get_args(CorrectionName))
+@pytest.mark.parametrize("correction", CORRECTIONS)
 def test_every_scheme_resumes_after_every_update(tmp_path, monkeypatch, correction):
     job = small_job(algorithm=LBA | {"correction": correction}, updates=2)
     run_job(job, tmp_path / "calm")

@@ -5,7 +5,7 @@ from mpi4py import MPI
 
 from lba_mpi.job import make_job
 from lba_mpi.parallel.sums import share_lines
-from lba_mpi.production.qcd import Qcd
+from lba_mpi.qcd.model import Qcd
 
 
 class Model(Qcd):

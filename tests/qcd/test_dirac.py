@@ -3,13 +3,13 @@ import pytest
 from mpi4py import MPI
 from numpy.testing import assert_allclose, assert_array_equal
 
+from lba_mpi.measurements.root_orderings import rounding_errors
 from lba_mpi.numerics.lanczos import spectrum_ends
 from lba_mpi.numerics.orderings import ORDERINGS
 from lba_mpi.numerics.polynomial import Polynomial
 from lba_mpi.numerics.space import square
 from lba_mpi.parallel import mailboxes
 from lba_mpi.parallel.random import Generator
-from lba_mpi.qcd.single import rounding_errors
 from tests.dense import random_complex
 from tests.dense_qcd import (
     GAMMA,

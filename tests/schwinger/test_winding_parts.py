@@ -9,7 +9,6 @@ from lba_mpi.numerics.polynomial import Polynomial
 from lba_mpi.numerics.shifted import ShiftedSolver
 from lba_mpi.parallel.distributions import gaussians
 from lba_mpi.parallel.random import Generator
-from lba_mpi.schwinger.boson_heatbath import draw_bosons
 from lba_mpi.schwinger.bosons import Bosons
 from lba_mpi.schwinger.determinant import Determinant
 from lba_mpi.schwinger.quarks import EvenOddQuarks, Quarks
@@ -91,7 +90,7 @@ def test_the_global_heatbath_turns_the_action_into_that_of_its_noise(comm, kind)
     model, generator = Model(dense.fixed_field(), comm), Generator(3)
     quarks = kind(model.lattice, 0.24, 1.02, True)
     bosons = Bosons(model.gauge, quarks, roots := Polynomial(6, 0.01).roots)
-    draw_bosons(bosons, ShiftedSolver(quarks.space, 1e-11, 1000), generator, 5)
+    bosons.redraw(ShiftedSolver(quarks.space, 1e-11, 1000), generator, 5)
 
     matrices = dense.boson_matrices(dense.fixed_field(), 0.24, roots, kind is EvenOddQuarks)
     noise = [gaussians(generator.stream("global bosons", 5, k), range(8), 8) for k in range(6)]

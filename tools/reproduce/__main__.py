@@ -7,7 +7,7 @@ import click
 
 from lba_mpi import InputError
 from lba_mpi.cli import BAD_INPUT, FAILED, STOPPED
-from lba_mpi.production.launch import world
+from lba_mpi.simulation.launch import world
 from tools.reproduce.plan import JOBS
 from tools.reproduce.report import write_report
 from tools.reproduce.results import Results

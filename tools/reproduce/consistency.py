@@ -7,8 +7,8 @@ import numpy as np
 from lba_mpi import make_job, read_run
 from lba_mpi.analysis.figures.layout import Plot, panels
 from lba_mpi.numerics.polynomial import Polynomial
-from lba_mpi.production.launch import MPI
-from lba_mpi.production.schwinger import Schwinger
+from lba_mpi.schwinger.model import Schwinger
+from lba_mpi.simulation.launch import MPI
 from lba_mpi.storage import StoredRun, find_runs
 from lba_mpi.storage.fields import open_field
 from tools.reproduce.curves import against, draw

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from lba_mpi import run_scan
 from lba_mpi.job import Job
-from lba_mpi.production.launch import world
+from lba_mpi.simulation.launch import world
 from lba_mpi.storage import RunState
 from lba_mpi.storage.ranks import on_first
 from tools.reproduce import costs

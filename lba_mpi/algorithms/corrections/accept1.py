@@ -8,19 +8,17 @@ from lba_mpi.algorithms.base import Record
 from lba_mpi.algorithms.corrections.base import Correction
 from lba_mpi.errors import SimulationError
 from lba_mpi.job import Lba
+from lba_mpi.model import BosonicQuarks
 from lba_mpi.numerics.chebyshev import MatrixRoot
 from lba_mpi.numerics.space import Dirac, Field
 from lba_mpi.parallel.random import Generator
-from lba_mpi.schwinger.quarks import Quarks
 
 MOST_GAIN = 1e6
 """A larger η†η / χ†χ would let rounding reach the exponent."""
 
 
 class AcceptOne(Correction):
-    decides = True
-
-    def __init__(self, quarks: Quarks, settings: Lba, generator: Generator) -> None:
+    def __init__(self, quarks: BosonicQuarks, settings: Lba, generator: Generator) -> None:
         super().__init__(quarks, settings, generator)
         self.root = MatrixRoot(self.space, self.polynomial, settings.ordering)
 

@@ -11,16 +11,14 @@ from numpy.typing import NDArray
 from lba_mpi.algorithms.base import Record
 from lba_mpi.algorithms.corrections.base import Correction
 from lba_mpi.job import Lba
+from lba_mpi.model import BosonicQuarks
 from lba_mpi.numerics.gegenbauer import Gegenbauer
 from lba_mpi.numerics.space import Dirac
 from lba_mpi.parallel.random import Generator
-from lba_mpi.schwinger.quarks import Quarks
 
 
 class AcceptTwo(Correction):
-    decides = True
-
-    def __init__(self, quarks: Quarks, settings: Lba, generator: Generator) -> None:
+    def __init__(self, quarks: BosonicQuarks, settings: Lba, generator: Generator) -> None:
         super().__init__(quarks, settings, generator)
         # A first guess that the spectrum of Q² starts at ε/2; the solver then finds its own.
         low, high = 1 - float(self.polynomial.rest(settings.epsilon / 2)), 1 + self.polynomial.delta

@@ -10,24 +10,21 @@ from numpy.typing import NDArray
 
 from lba_mpi.algorithms.base import Record, metropolis
 from lba_mpi.job import Lba
+from lba_mpi.model import BosonicQuarks
 from lba_mpi.numerics.cg import Progress
 from lba_mpi.numerics.chebyshev import MatrixPolynomial
 from lba_mpi.numerics.mixed import MixedConjugateGradient
 from lba_mpi.numerics.polynomial import Polynomial
 from lba_mpi.numerics.space import Dirac, Field
 from lba_mpi.parallel.random import Generator
-from lba_mpi.schwinger.quarks import Quarks
 
 
 class Correction:
     """By itself, no correction at all: the chain samples 1 / det P(Q²)."""
 
-    decides = False
-    """Whether it accepts or rejects, and so needs a symmetric trajectory."""
-
-    def __init__(self, quarks: Quarks, settings: Lba, generator: Generator) -> None:
+    def __init__(self, quarks: BosonicQuarks, settings: Lba, generator: Generator) -> None:
         self.quarks, self.settings, self.generator = quarks, settings, generator
-        self.space = quarks.space
+        self.space, self.decides = quarks.space, settings.scheme.decides
         self.polynomial = Polynomial(settings.n, settings.epsilon)
         self.matrices = MatrixPolynomial(self.space, self.polynomial)
         self.single_matrices = MatrixPolynomial(quarks.single_space, self.polynomial)
@@ -69,9 +66,7 @@ class Correction:
 class AcceptByDeterminant(Correction, ABC):
     """Accept with min(1, det(1 − R′) / det(1 − R)), each computed without noise."""
 
-    decides = True
-
-    def __init__(self, quarks: Quarks, settings: Lba, generator: Generator) -> None:
+    def __init__(self, quarks: BosonicQuarks, settings: Lba, generator: Generator) -> None:
         super().__init__(quarks, settings, generator)
         self._current = np.array([math.inf])  # ln det(1 − R) of the chain's field, once known
 

@@ -9,7 +9,7 @@ from lba_mpi.numerics.space import Dirac, Field
 from lba_mpi.parallel.jit import kernel
 from lba_mpi.production.bench.settings import Setting, dynamical_qcd, quenched_qcd, schwinger
 from lba_mpi.production.bench.timing import Work
-from lba_mpi.production.chain import Chain
+from lba_mpi.simulation.chain import Chain
 
 LBA = {"name": "lba", "correction": "accept1", "n": 18, "epsilon": 0.01, "reflections": 1}
 EVEN_ODD_LBA = LBA | {"even_odd": True, "n": 8, "epsilon": 0.05}

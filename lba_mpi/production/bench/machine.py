@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from lba_mpi.parallel.jit import kernel
 from lba_mpi.parallel.simd import BITS, aligned_zeros, fma, load, store
 from lba_mpi.production.bench.timing import time_rounds
-from lba_mpi.production.launch import ranks_on_this_host
+from lba_mpi.simulation.launch import ranks_on_this_host
 
 PRECISIONS = {"double": np.float64, "single": np.float32}
 STEPS = 200_000

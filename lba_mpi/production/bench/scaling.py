@@ -19,7 +19,7 @@ from lba_mpi.production.bench.model import THIN, Model, Traffic
 from lba_mpi.production.bench.network import Network
 from lba_mpi.production.bench.settings import Setting
 from lba_mpi.production.bench.timing import rest, schedule, seconds_per_call
-from lba_mpi.production.chain import Chain
+from lba_mpi.simulation.chain import Chain
 
 Grid = tuple[int, ...]
 State = dict[str, NDArray[Any]]

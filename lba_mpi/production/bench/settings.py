@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 from lba_mpi.job import Job, load_job, make_job
 from lba_mpi.job.examples import examples
-from lba_mpi.production.chain import Chain
+from lba_mpi.simulation.chain import Chain
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,8 +18,8 @@ from lba_mpi.production.bench.machine import PRECISIONS, Machine, measure_machin
 from lba_mpi.production.bench.network import measure_networks
 from lba_mpi.production.bench.scaling import measure_scaling
 from lba_mpi.production.bench.timing import first_ranks, median_seconds, parts_of
-from lba_mpi.production.chain import Chain
-from lba_mpi.production.launch import ranks_on_this_host
+from lba_mpi.simulation.chain import Chain
+from lba_mpi.simulation.launch import ranks_on_this_host
 from lba_mpi.storage.ranks import on_each
 
 

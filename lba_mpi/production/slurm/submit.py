@@ -22,13 +22,13 @@ from lba_mpi.errors import InputError, SimulationError
 from lba_mpi.job import Job, expand
 from lba_mpi.job.loading import job_text
 from lba_mpi.production.folders import check_run_folder
-from lba_mpi.production.inputs import find_inputs
 from lba_mpi.production.plan import PlannedRun, enter_points, plan_scan
 from lba_mpi.production.preflight import check_runs, default_ranks
 from lba_mpi.production.slurm import commands, scripts
 from lba_mpi.production.slurm.commands import JobId
 from lba_mpi.production.slurm.site import Site, words_of
 from lba_mpi.production.stopping import STOP_FILE
+from lba_mpi.simulation.inputs import find_inputs
 from lba_mpi.storage.claims import start_watching
 from lba_mpi.storage.scans import read_index
 

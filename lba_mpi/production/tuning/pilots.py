@@ -16,8 +16,8 @@ from lba_mpi.algorithms.local_bosonic import LocalBosonic
 from lba_mpi.algorithms.winding import redraw_bosons
 from lba_mpi.errors import InputError, SimulationError
 from lba_mpi.job import Dynamical, FileStart, Hmc, Job
-from lba_mpi.production.chain import Chain
 from lba_mpi.production.tuning.request import Request, Settings, changed
+from lba_mpi.simulation.chain import Chain
 
 BLOCK = 4
 """Trajectories of the warm-up between two changes of their steps."""

@@ -8,7 +8,6 @@ import numpy as np
 
 from lba_mpi.errors import InputError
 from lba_mpi.job import Dynamical, Job, Lba, make_job
-from lba_mpi.job.algorithms import APPROXIMATE_CORRECTIONS
 from lba_mpi.job.scan import without_scan
 from lba_mpi.job.settings import with_settings
 from lba_mpi.job.values import shown
@@ -44,7 +43,7 @@ class Request(NamedTuple):
             raise InputError("tuning needs a single point; remove `scan` and `points` from the job")
         if not isinstance(algorithm, Dynamical):
             raise InputError(f"only lba and hmc have parameters to tune, not {algorithm.name}")
-        if isinstance(algorithm, Lba) and algorithm.correction in APPROXIMATE_CORRECTIONS:
+        if isinstance(algorithm, Lba) and algorithm.scheme.approximate:
             raise InputError(
                 f"the correction {algorithm.correction} is approximate, so its cheapest polynomial "
                 "would be its least accurate; tune with an exact one, such as accept1-adapted"

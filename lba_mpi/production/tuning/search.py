@@ -15,12 +15,12 @@ from numba.core.event import install_listener
 
 from lba_mpi.errors import InputError, SimulationError
 from lba_mpi.job import Lba, check_memory
-from lba_mpi.production.launch import ranks_on_this_host
 from lba_mpi.production.preflight import check_runs
 from lba_mpi.production.tuning.candidates import Candidates, hmc_candidates, lba_candidates
 from lba_mpi.production.tuning.pilots import Clock, Pilot, Pilots
 from lba_mpi.production.tuning.request import Request
 from lba_mpi.production.tuning.spectrum import measure_spectrum
+from lba_mpi.simulation.launch import ranks_on_this_host
 from lba_mpi.storage.ranks import on_each, on_first
 
 if TYPE_CHECKING:

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from lba_mpi.numerics.lanczos import spectrum_ends
 from lba_mpi.numerics.polynomial import Polynomial
 from lba_mpi.numerics.space import Dirac, Field, square
-from lba_mpi.production.schwinger import Schwinger
 from lba_mpi.production.tuning.pilots import Pilots
 from lba_mpi.production.tuning.request import changed
 
@@ -59,11 +58,10 @@ def _samples(pilots: Pilots, c_M: float) -> Iterator[tuple[Dirac, Field]]:
     """The algorithm's operator on each sample field, with noise."""
     chain = pilots.chain(changed(pilots.job, {"c_M": c_M}))
     model = chain.model
-    assert isinstance(model, Schwinger)
     for number, links in enumerate(pilots.fields):
         chain.start_from(links)
-        noise = model.sea.gaussian_spinor(chain.measuring.stream("tuning", number))
-        yield model.sea.operator(model.gauge), noise
+        noise = model.quarks.gaussian_spinor(chain.measuring.stream("tuning", number))
+        yield model.quarks.operator(model.gauge), noise
 
 
 def _moments(q: Dirac, chi: Field, steps: int) -> list[float]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from lba_mpi.errors import InputError
-from lba_mpi.job.algorithms import APPROXIMATE_CORRECTIONS
+from lba_mpi.job.algorithms import CORRECTIONS
 from lba_mpi.job.schema import dotted
 from lba_mpi.storage.fields.base import StoredField
 from lba_mpi.storage.manifest import NEWEST, holds_run
@@ -28,7 +28,8 @@ def settings_of(job: Mapping[str, Any] | None) -> dict[str, Any]:
 
 
 def is_reweighted(job: Mapping[str, Any] | None) -> bool:
-    return str(settings_of(job).get("algorithm.correction")).startswith("reweight")
+    scheme = CORRECTIONS.get(settings_of(job).get("algorithm.correction", ""))
+    return scheme is not None and not (scheme.decides or scheme.approximate)
 
 
 def distribution(job: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -37,7 +38,8 @@ def distribution(job: Mapping[str, Any] | None) -> dict[str, Any]:
     keys = [*GAUGE_KEYS]
     if settings.get("algorithm.name") != "quenched":
         keys += QUARK_KEYS
-    if is_reweighted(job) or settings.get("algorithm.correction") in APPROXIMATE_CORRECTIONS:
+    scheme = CORRECTIONS.get(settings.get("algorithm.correction", ""))
+    if scheme and (scheme.approximate or not scheme.decides):
         keys += POLYNOMIAL_KEYS
     return {key: settings[key] for key in keys if key in settings}
 

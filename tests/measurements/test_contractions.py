@@ -1,14 +1,17 @@
 import numpy as np
 import pytest
+from mpi4py import MPI
 from numpy.testing import assert_allclose
 
-from lba_mpi.numerics.mixed import MixedConjugateGradient
+from lba_mpi.job import Solved
+from lba_mpi.measurements import contractions
+from lba_mpi.measurements.propagator import Propagator
 from lba_mpi.parallel.random import Generator
-from lba_mpi.schwinger import contractions
-from lba_mpi.schwinger.propagator import NOISES, Propagator, slice_source
-from lba_mpi.schwinger.quarks import EvenOddQuarks
 from tests import dense
-from tests.models import Model, on_any_ranks
+from tests.chains import chain_for
+from tests.models import on_any_ranks
+
+NOISES = "gaussian", "z2", "z4"
 
 # From dense matrices on the fixed field: Γ = 1, γ⁵, γ⁰, γ¹ by Δt = 0, 1, 2.
 CONNECTED = [
@@ -26,24 +29,24 @@ DISCONNECTED = [
 DENSITIES = [-0.947570795687, -0.073195093585]
 
 
-def propagator_of(model):
-    quarks = EvenOddQuarks(model.lattice, 0.24, 1.02, antiperiodic=True)
-    return Propagator(quarks, model.gauge, MixedConjugateGradient(quarks, 1e-13, 1000))
+def fixed_propagator(comm=MPI.COMM_SELF):
+    chain = chain_for("external", T=8, kappa=0.24, comm=comm)
+    chain.start_from(dense.fixed_field()[chain.state()["links"].region])
+    return Propagator(chain.model, Solved(tolerance=1e-13))
 
 
 @on_any_ranks
 def test_all_point_sources_give_the_reference_values(comm):
-    model = Model(dense.fixed_field(), comm)
-    propagator = propagator_of(model)
-    points = [model.part(point) for point in np.eye(32, dtype=complex).reshape(32, 8, 4)]
-    connected = [contractions.connected(propagator, j // 4, p) for j, p in enumerate(points)]
+    propagator = fixed_propagator(comm)
+    points = [propagator.point_sources(site)[0] for site in range(32)]
+    connected = [contractions.connected(propagator, j // 4, [p]) for j, p in enumerate(points)]
     loops = np.array([sum(contractions.loops(propagator, point) for point in points)] * 2)
 
     assert_allclose(np.mean(connected, axis=0)[:, :3], CONNECTED, rtol=0, atol=1e-10)
     assert_allclose(
-        contractions.disconnected(model.lattice, loops)[:, :3], DISCONNECTED, rtol=0, atol=1e-10
+        contractions.disconnected(propagator, loops)[:, :3], DISCONNECTED, rtol=0, atol=1e-10
     )
-    assert_allclose(contractions.densities(model.lattice, loops)[:2], DENSITIES, rtol=0, atol=1e-10)
+    assert_allclose(contractions.densities(propagator, loops)[:2], DENSITIES, rtol=0, atol=1e-10)
 
 
 def pulls(samples, exact):
@@ -52,23 +55,24 @@ def pulls(samples, exact):
 
 @pytest.mark.parametrize("noise", [None, *NOISES])
 def test_random_sources_converge_to_the_connected_parts(noise):
-    model, generator = Model(dense.fixed_field()), Generator(1)
-    propagator = propagator_of(model)
-    sources = (slice_source(model.lattice, generator.stream("a", j), noise) for j in range(800))
+    propagator, generator = fixed_propagator(), Generator(1)
+    sources = (propagator.slice_sources(generator.stream("a", j), noise) for j in range(800))
     samples = [contractions.connected(propagator, *source)[:, :3] for source in sources]
     assert pulls(samples, CONNECTED).max() < 4
 
 
 @pytest.mark.parametrize("noise", NOISES)
 def test_noise_converges_to_the_loops(noise):
-    model, generator = Model(dense.fixed_field()), Generator(2)
-    lattice, propagator = model.lattice, propagator_of(model)
-    vectors = (NOISES[noise](lattice, generator.stream("a", j)) for j in range(1200))
+    propagator, generator = fixed_propagator(), Generator(2)
+    vectors = (propagator.noise(noise, generator.stream("a", j)) for j in range(1200))
     pairs = np.reshape([contractions.loops(propagator, v) for v in vectors], (600, 2, 4, 8))
 
-    assert pulls([contractions.densities(lattice, p)[:2].real for p in pairs], DENSITIES).max() < 4
     assert (
-        pulls([contractions.disconnected(lattice, p)[:, :3] for p in pairs], DISCONNECTED).max() < 4
+        pulls([contractions.densities(propagator, p)[:2].real for p in pairs], DENSITIES).max() < 4
     )
-    one_vector_twice = [contractions.disconnected(lattice, p[[0, 0]])[:, :3] for p in pairs]
+    assert (
+        pulls([contractions.disconnected(propagator, p)[:, :3] for p in pairs], DISCONNECTED).max()
+        < 4
+    )
+    one_vector_twice = [contractions.disconnected(propagator, p[[0, 0]])[:, :3] for p in pairs]
     assert pulls(one_vector_twice, DISCONNECTED).max() > 8

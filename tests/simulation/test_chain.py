@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
-from lba_mpi.algorithms.corrections import CORRECTIONS
+from lba_mpi.job.algorithms import CORRECTIONS
 from tests.chains import chain_for
 from tests.models import on_any_ranks
 

@@ -3,33 +3,31 @@
 import math
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from lba_mpi.algorithms.base import Algorithm, Distributed, Record
+from lba_mpi.algorithms.base import Record
+from lba_mpi.algorithms.build import build_algorithm
 from lba_mpi.algorithms.quenched import External
 from lba_mpi.errors import InputError, SimulationError
-from lba_mpi.job import Hmc, Job, Lba
+from lba_mpi.job import Job
 from lba_mpi.job.schema import digest
+from lba_mpi.measurements import Series, built_in
+from lba_mpi.model import Distributed, Model, WithWinding
 from lba_mpi.parallel import cache
 from lba_mpi.parallel.random import COMMON, Generator
-from lba_mpi.production.alike import check_alike
-from lba_mpi.production.inputs import Inputs, find_inputs, open_listed
-from lba_mpi.production.measurements import CHEAP, MEASUREMENTS, Model, Series
-from lba_mpi.production.qcd import Qcd
-from lba_mpi.production.schwinger import Schwinger
-from lba_mpi.production.winding import is_exact_cheaper, with_winding
+from lba_mpi.simulation.alike import check_alike
+from lba_mpi.simulation.inputs import Inputs, find_inputs, open_listed
+from lba_mpi.simulation.models import build_model
 from lba_mpi.storage.blocks import Block
 from lba_mpi.storage.fields import load_links
 from lba_mpi.storage.fields.loading import read_links
 from lba_mpi.storage.fields.native import header_of
 from lba_mpi.storage.ranks import on_first
-
-MODELS: dict[str, type[Model]] = {"schwinger": Schwinger, "qcd": Qcd}
 
 
 class Chain:
@@ -43,8 +41,8 @@ class Chain:
         """Of the stored field that is being measured on, if any."""
         threadpool_limits(1)  # ranks fill the cores, and threads could change a sum's rounding
         check_alike(comm)
-        _load_kernels(job, comm)
-        self.job, self.model = job, MODELS[job.model](job, comm)
+        self.job, self.model = job, build_model(job, comm)
+        _load_kernels(self.model)
         self.process_grid = self.model.grid.ranks
 
         # Measurements have their own generator, so that they leave RANLUX's state alone.
@@ -53,8 +51,9 @@ class Chain:
         self.measuring = Generator(self.inputs.key ^ 1, job.rng, lines)
         external = job.algorithm.name == "external"
         self.algorithm = (
-            External(self._lay_down) if external else _algorithm(self.model, self.generator)
+            External(self._lay_down) if external else build_algorithm(self.model, self.generator)
         )
+        self.measurements = {name: built_in(name) for name in job.measure}
         self.model.lay_down(self.generator, 0)
 
     def start_from(self, links: NDArray[np.complex128]) -> None:
@@ -76,9 +75,9 @@ class Chain:
         done = number + 1 - self.job.thermalization
         series: Series = {}
         for name, options in self.job.measure.items():
-            if done % options.every == 0 and (done > 0 or name in CHEAP):
+            if done % options.every == 0 and (done > 0 or not options.has_quarks):
                 streams = partial(self._measuring_for(name, number).stream, name, number)
-                series |= MEASUREMENTS[name](self.model, options, streams)
+                series |= self.measurements[name](self.model, options, streams)
         return {name: np.asarray(values, np.float64) for name, values in series.items()}
 
     def state(self) -> dict[str, Block]:
@@ -100,7 +99,8 @@ class Chain:
 
     def _measuring_for(self, name: str, number: int) -> Generator:
         """An added measurement must not use up the RANLUX numbers of the earlier ones."""
-        if self.job.rng != "ranlux" or name not in self.inputs.added or name in CHEAP:
+        has_quarks = self.job.measure[name].has_quarks
+        if self.job.rng != "ranlux" or name not in self.inputs.added or not has_quarks:
             return self.measuring
         key = int(digest([self.inputs.key, name, number])[:16], 16)
         return Generator(key, "ranlux", math.prod(self.model.grid.extents))
@@ -135,20 +135,14 @@ class Chain:
         return {"ranlux": self.generator.states, "ranlux_measuring": self.measuring.states}
 
 
-def _algorithm(model: Model, generator: Generator) -> Algorithm:
-    algorithm, settings = model.algorithm(generator), model.job.algorithm
-    if isinstance(model, Schwinger) and isinstance(settings, Lba | Hmc) and settings.winding:
-        return with_winding(algorithm, model, settings, generator)
-    return algorithm
-
-
-def _load_kernels(job: Job, comm: MPI.Intracomm) -> None:
+def _load_kernels(model: Model) -> None:
     """Rehearse an update on a tiny lattice, so that no compiling counts as the chain's time."""
+    job, comm = model.job, model.grid.comm
     if job.algorithm.name == "external":
         return
     easy = {"n": 2, "epsilon": 0.1, "steps": 2, "length": 0.1, "max_iterations": 10_000}
     tiny = {"kappa": 0.05, "c_M": 1.0, "beta": 6.0, "process_grid": None}
-    if getattr(job.algorithm, "winding", False) and not is_exact_cheaper(job):
+    if getattr(job.algorithm, "winding", False) and not cast(WithWinding, model).determinant():
         tiny["kappa"] = 0.0  # here too the ratio is the noisy one
     lattice, algorithm = (
         job.lattice.model_copy(update={"L": 4, "T": 4}),
@@ -157,7 +151,7 @@ def _load_kernels(job: Job, comm: MPI.Intracomm) -> None:
     job = job.model_copy(update=tiny | {"lattice": lattice, "algorithm": algorithm})
 
     def rehearse() -> None:
-        _algorithm(MODELS[job.model](job, MPI.COMM_SELF), Generator(0)).update(0)
+        build_algorithm(build_model(job, MPI.COMM_SELF), Generator(0)).update(0)
 
     if comm.bcast(cache.is_empty()):
         if comm.rank == 0:  # one rank compiles, and the others then load

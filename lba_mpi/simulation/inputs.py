@@ -144,7 +144,7 @@ def _listed(files: tuple[str, ...], lattice: Lattice, versions: Any) -> list[Mem
 
 def _ensemble(job: Job, stored: Manifest | None) -> MeasuredEnsemble:
     """The fields that are measured already, in the order they were; then the others."""
-    from lba_mpi.production.verdicts import approximation_of
+    from lba_mpi.simulation.verdicts import approximation_of
 
     if job.replicas > 1:
         raise InputError(

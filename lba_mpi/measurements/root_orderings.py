@@ -6,16 +6,24 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from lba_mpi.job import RootOrderings
+from lba_mpi.measurements import Series
+from lba_mpi.model import Model, Quarks, Streams
 from lba_mpi.numerics.chebyshev import MatrixPolynomial, apply_factors
 from lba_mpi.numerics.orderings import ordered_roots
 from lba_mpi.numerics.polynomial import Polynomial
-from lba_mpi.numerics.space import Field
-from lba_mpi.qcd.dirac import Clover
-from lba_mpi.qcd.quarks import Quarks
+from lba_mpi.numerics.space import Dirac, Field
+
+
+def measure(model: Model, options: RootOrderings, streams: Streams) -> Series:
+    q, noise = model.quarks.operator(model.gauge), model.quarks.gaussian_spinor(streams(0))
+    polynomials = (Polynomial(choice.n, choice.epsilon) for choice in options.polynomials)
+    errors = [rounding_errors(model.quarks, q, noise, p, options.orderings) for p in polynomials]
+    return {"root_orderings": np.array(errors)}
 
 
 def rounding_errors(
-    quarks: Quarks, q: Clover, noise: Field, polynomial: Polynomial, orderings: Sequence[str]
+    quarks: Quarks, q: Dirac, noise: Field, polynomial: Polynomial, orderings: Sequence[str]
 ) -> NDArray[np.float64]:
     """How far Φ = Q̂² P(Q̂²) noise, multiplied out in each ordering, lies from the recursion's Φ.
 

@@ -61,9 +61,7 @@ def _characters(beta: float) -> NDArray[np.float64]:
 def expected_values(job: Mapping[str, Any]) -> dict[str, float]:
     """The analytic results that apply to this job, by the name of the observable."""
     algorithm = job["algorithm"]["name"]
-    expected = {"exp_minus_delta_h": 1.0} if algorithm == "hmc" else {}
-    if job["model"] != "schwinger":
-        return expected
+    expected: dict[str, float] = {}
     L, T, beta, kappa = job["lattice"]["L"], job["lattice"]["T"], job["beta"], job["kappa"]
     if algorithm == "external":
         if job["start"] == "cold" and not job["algorithm"].get("fields"):

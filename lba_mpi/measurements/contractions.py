@@ -1,0 +1,54 @@
+"""Densities and meson correlators from propagators, for Γ = 1, γ⁵, γ⁰, γ¹, … All collective.
+
+Correlators are averaged with T − Δt, so they run from Δt = 0 to T/2. They carry no flavour factor
+and no sign.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lba_mpi.measurements.propagator import Propagator
+from lba_mpi.model import Complex
+
+SCALAR, PSEUDOSCALAR = 0, 1
+
+
+def _folded(correlator: NDArray[np.float64]) -> NDArray[np.float64]:
+    distance = np.arange(correlator.shape[-1] // 2 + 1)
+    return (correlator[..., distance] + correlator[..., -distance]) / 2
+
+
+def loops(propagator: Propagator, noise: Complex) -> Complex:
+    """An estimate of Σ_x tr[Γ G(x, x)] on each slice, as [Γ, t]."""
+    diagonal = propagator.slice_products(propagator(noise), noise)
+    return np.einsum("gab,tba->gt", propagator.gammas, diagonal)
+
+
+def densities(propagator: Propagator, estimates: Complex) -> Complex:
+    """−Tr(Γ G) over the number of its rows, from `loops` on several vectors, [vector, Γ, t]."""
+    rows = propagator.lattice.sites * propagator.spins * propagator.colours
+    return -estimates.sum(axis=2).mean(axis=0) / rows
+
+
+def connected(propagator: Propagator, time: int, sources: Sequence[Complex]) -> NDArray[np.float64]:
+    """Σ_x tr[Γ G(x, y) Γ G(y, x)] for y on the sources' slice, by G(y, x) = γ⁵ G(x, y)† γ⁵."""
+    products = sum(propagator.slice_products(g, g) for g in map(propagator, sources))
+    gammas, gamma5 = propagator.gammas, propagator.gammas[PSEUDOSCALAR]
+    from_source = np.roll(products, -time, axis=0)
+    return _folded(
+        np.einsum("gea,gbd,tabed->gt", gamma5 @ gammas, gammas @ gamma5, from_source).real
+    )
+
+
+def disconnected(propagator: Propagator, estimates: Complex) -> NDArray[np.float64]:
+    """Σ tr[Γ G(x, x)] tr[Γ G(y, y)] over all x and y that are Δt apart, divided by the volume.
+
+    The two `loops` come from different noise vectors, or the product would be biased.
+    """
+    lattice, count = propagator.lattice, len(estimates)
+    others, time = estimates.sum(axis=0) - estimates, np.arange(lattice.T)
+    later = estimates[..., (time[:, None] + time) % lattice.T]
+    products = np.einsum("vgdt,vgt->gd", later, others).real
+    return _folded(products / (count * (count - 1) * lattice.sites))

@@ -1,0 +1,206 @@
+"""What the algorithms and measurements ask of a model. Each implements it in its `model.py`.
+
+The lattice is split into *lines* (see `ProcessGrid`), and a rank owns a block of them. Plain arrays
+hold that block: they are indexed by the site, time first, and then by the field's own components.
+Fields of the type `Field` are in the kernels' layout, which only the model knows.
+
+`Model` is what every model has. The protocols after it are what a model may *offer* besides; its
+`declaration.py` says which. Every method is collective.
+"""
+
+from collections.abc import Callable
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lba_mpi.job import Job
+from lba_mpi.numerics.mixed import TwoPrecisions
+from lba_mpi.numerics.shifted import ShiftedSolver
+from lba_mpi.numerics.space import Field
+from lba_mpi.parallel.grid import ProcessGrid
+from lba_mpi.parallel.random import Generator, Stream
+
+Complex = NDArray[np.complex128]
+
+
+class Distributed(Protocol):
+    """A field of which each rank owns a block."""
+
+    @property
+    def own(self) -> NDArray[Any]: ...
+
+    def assign(self, own: NDArray[Any]) -> None: ...
+
+
+class Gauge(Distributed, Protocol):
+    def plaquette(self) -> float: ...
+
+    def action(self) -> float: ...
+
+
+class Quarks(TwoPrecisions, Protocol):
+    """The Hermitean operator Q that an algorithm works with, which may be the even-odd one."""
+
+    def gaussian_spinor(self, stream: Stream) -> Field:
+        """Drawn with density ∝ exp(−χ†χ)."""
+
+    def operator(self, gauge: Any) -> Any:
+        """Q as a `Dirac`, on the links as they are now."""
+
+
+class Momenta(Protocol):
+    """Conjugate to the model's links."""
+
+    @property
+    def gauge(self) -> Gauge: ...
+
+    @property
+    def grid(self) -> ProcessGrid: ...
+
+    def draw(self, stream: Stream) -> None: ...
+
+    def energy(self) -> float: ...
+
+    def move_links(self, step: float) -> None: ...
+
+    def kick_by_gauge(self, step: float) -> None: ...
+
+    def kick_by_quarks(self, step: float, q: Any, xi: Field, omega: Field) -> None:
+        """Follow the force of an action that varies as δS = −2 Re ξ† δQ ω."""
+
+
+class Model(Protocol):
+    """A job's theory on its lattice, with one gauge field."""
+
+    job: Job
+    grid: ProcessGrid
+
+    @property
+    def gauge(self) -> Gauge: ...
+
+    @property
+    def quarks(self) -> Quarks: ...
+
+    def lay_down(self, generator: Generator, number: int) -> None:
+        """The job's start field. A cold one is there already, and a file's is handed in."""
+
+    def sweep_links(self, heatbath: Stream | None) -> None:
+        """Without quarks: a heatbath of all links, or without a stream a reflection."""
+
+    def momenta(self) -> Momenta: ...
+
+
+@runtime_checkable
+class EvenSiteMomenta(Momenta, Protocol):
+    """Where even-odd preconditioning leaves a determinant on the even sites."""
+
+    def even_site_action(self) -> float: ...
+
+    def kick_by_determinant(self, step: float) -> None: ...
+
+
+class Matrix(Protocol):
+    """The quark matrix M itself on one gauge field, on plain arrays."""
+
+    def apply(self, psi: Complex) -> Complex: ...
+
+    def solve(self, b: Complex) -> Complex: ...
+
+
+@runtime_checkable
+class WithMatrix(Model, Protocol):
+    gammas: Complex
+    """1, γ⁵, and then the γ of each direction."""
+
+    def matrix(self, tolerance: float, max_iterations: int) -> Matrix:
+        """On the links as they are now."""
+
+
+class BosonicQuarks(Quarks, Protocol):
+    """Each of their operators keeps its own copy of the links."""
+
+    lowest: float
+    highest: float
+    """Bounds on the spectrum of Q² that hold on every field."""
+
+    def matrix(self, q: Any) -> Complex:
+        """The operator as a dense matrix on every rank, for small lattices."""
+
+
+class Bosons(Distributed, Protocol):
+    """One field for each root z of a polynomial, with the action Σ |(Q − √z) φ|²."""
+
+    n: int
+
+    def sweep(self, heatbath: Stream | None, backwards: bool) -> None:
+        """A heatbath, or without a stream a reflection. `backwards` gives the exact reverse."""
+
+    def sweep_links(self, heatbath: Stream | None, backwards: bool) -> None:
+        """The same for the links, in the presence of the fields."""
+
+    def save(self) -> None:
+        """Keep a copy of the fields and the links."""
+
+    def restore(self) -> None: ...
+
+    def redraw(self, solver: ShiftedSolver, generator: Generator, update: int) -> int:
+        """Draw the fields afresh for the present links. Returns the Q operations."""
+
+
+@runtime_checkable
+class WithBosons(Model, Protocol):
+    @property
+    def quarks(self) -> BosonicQuarks: ...
+
+    def bosons(self, roots: Complex) -> Bosons: ...
+
+
+class Determinant(Protocol):
+    q_ops: int
+
+    def logarithm(self, gauge: Any) -> float:
+        """ln |det M| without noise; NaN if rounding would spoil it."""
+
+
+class Vortex(Protocol):
+    """Proposes to change the charge by one."""
+
+    def added_to(self, gauge: Any, stream: Stream) -> Complex:
+        """The new links. The way back is as likely."""
+
+    def norm(self) -> float:
+        """The sum of the squared angles by which it turns the links."""
+
+
+@runtime_checkable
+class WithWinding(Model, Protocol):
+    @property
+    def even_odd(self) -> Quarks: ...
+
+    def vortex(self) -> Vortex: ...
+
+    def spare_gauge(self) -> Gauge: ...
+
+    def determinant(self) -> Determinant | None:
+        """If that is a cheaper way to an accepted step than a noisy ratio."""
+
+
+@runtime_checkable
+class WithGlobalHeatbath(Model, Protocol):
+    def global_heatbath(self, generator: Generator, update: int) -> int:
+        """An independent field of the pure gauge theory. Returns how many attempts it took."""
+
+
+@runtime_checkable
+class WithCharge(Model, Protocol):
+    def charge(self) -> float: ...
+
+
+@runtime_checkable
+class WithPolyakovLoops(Model, Protocol):
+    def polyakov_loops(self) -> Complex: ...
+
+
+Streams = Callable[[int], Stream]
+"""The random numbers of one measurement, by draw."""

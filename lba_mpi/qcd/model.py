@@ -1,0 +1,41 @@
+"""Four-dimensional QCD, as the algorithms and measurements see it (see `lba_mpi.model`)."""
+
+from mpi4py import MPI
+
+from lba_mpi.job import Job
+from lba_mpi.parallel.random import Generator, Stream
+from lba_mpi.qcd.boundary import Functional, one_loop_coefficients
+from lba_mpi.qcd.gauge import Gauge
+from lba_mpi.qcd.heatbath import sweep_links
+from lba_mpi.qcd.lattice import Lattice
+from lba_mpi.qcd.momenta import Momenta
+from lba_mpi.qcd.quarks import Quarks
+
+
+class Qcd:
+    def __init__(self, job: Job, comm: MPI.Intracomm) -> None:
+        self.job, functional = job, _functional(job)
+        self.lattice = Lattice(comm, job.lattice.L, job.lattice.T, job.process_grid_for(comm.size))
+        self.grid = self.lattice.grid
+        self.gauge = Gauge(self.lattice, job.beta, functional)
+        antiperiodic = job.boundary == "antiperiodic"
+        self.quarks = Quarks(self.lattice, job.kappa, job.c_sw, job.c_M, antiperiodic, functional)
+
+    def lay_down(self, generator: Generator, number: int) -> None:
+        if self.job.start == "hot":
+            self.gauge.make_hot(generator.stream("start", number))
+
+    def sweep_links(self, heatbath: Stream | None) -> None:
+        sweep_links(self.gauge, heatbath)
+
+    def momenta(self) -> Momenta:
+        return Momenta(self.gauge, self.quarks)
+
+
+def _functional(job: Job) -> Functional | None:
+    if job.boundary != "sf":
+        return None
+    sf, c_t, c_t_tilde = job.sf, job.sf.c_t, job.sf.c_t_tilde
+    c_t = c_t or one_loop_coefficients(job.beta)[0]
+    c_t_tilde = c_t_tilde or one_loop_coefficients(job.beta)[1]
+    return Functional(tuple(sf.phi), tuple(sf.phi_prime), sf.theta, c_t, c_t_tilde)

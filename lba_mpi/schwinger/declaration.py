@@ -1,0 +1,57 @@
+"""What the Schwinger model offers to a job. Needs neither numba nor MPI."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from lba_mpi.job import ChargeStart, Dynamical, Hmc, Job, Lba
+from lba_mpi.job.lattice import Lattice
+from lba_mpi.job.models import Declaration
+from lba_mpi.job.section import Refusal
+
+LIBRARIES = 250_000_000  # bytes for Python, numba, MPI and HDF5
+BYTES_PER_SITE = 1500
+BYTES_PER_SITE_AND_BOSON = 130
+BOSON_LANES = 8  # boson fields are stored in whole SIMD vectors
+BYTES_FOR_DETERMINANT = 30_000_000  # the winding step's L × L matrices, at the largest L
+
+
+def _rules(job: Job) -> Iterator[Refusal]:
+    most = job.lattice.sites // 2 - 1
+    if isinstance(job.start, ChargeStart) and abs(job.start.charge) > most:
+        yield Refusal(f"this lattice holds at most ±{most}", "start", "charge")
+
+
+def _memory(job: Job, ranks: int) -> int:
+    algorithm, sites = job.algorithm, job.lattice.sites
+    per_site, matrices = BYTES_PER_SITE, 0
+    if isinstance(algorithm, Lba):
+        per_site += BYTES_PER_SITE_AND_BOSON * BOSON_LANES * math.ceil(algorithm.n / BOSON_LANES)
+        matrices = 3 * 16 * (2 * sites) ** 2 if algorithm.scheme.dense else 0
+    if isinstance(algorithm, Dynamical) and algorithm.winding:
+        per_site *= 2  # a second gauge field with its solver, and copies of the bosons
+        matrices += BYTES_FOR_DETERMINANT
+    return LIBRARIES + math.ceil(sites / ranks) * per_site + matrices
+
+
+def _expected(job: Mapping[str, Any]) -> dict[str, float]:
+    from lba_mpi.schwinger.analytic import expected_values  # SciPy is slow to import
+
+    return expected_values(job)
+
+
+DECLARATION = Declaration(
+    lattice=Lattice,
+    hmc=Hmc,
+    spinor=(2,),
+    offers=frozenset(
+        {"bosons", "whole operator", "winding", "global heatbath", "charged start"}
+        | {"charge", "polyakov loops", "matrix"}
+    ),
+    measure=("plaquette", "charge"),
+    rules=_rules,
+    memory=_memory,
+    critical_kappa=lambda beta: min(0.25 + 0.055 / beta, 0.4) if beta else 0.4,
+    freezing_beta=4.0,
+    expected=_expected,
+)

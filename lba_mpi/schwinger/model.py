@@ -1,0 +1,75 @@
+"""The Schwinger model, as the algorithms and measurements see it (see `lba_mpi.model`)."""
+
+import numpy as np
+from mpi4py import MPI
+
+from lba_mpi.job import ChargeStart, Dynamical, Job
+from lba_mpi.numerics.mixed import MixedConjugateGradient
+from lba_mpi.parallel.random import Generator, Stream
+from lba_mpi.schwinger import flux
+from lba_mpi.schwinger.bosons import Bosons
+from lba_mpi.schwinger.determinant import MOST_KAPPA, Determinant
+from lba_mpi.schwinger.gauge import Gauge
+from lba_mpi.schwinger.lattice import Lattice
+from lba_mpi.schwinger.link_sweep import sweep_links
+from lba_mpi.schwinger.matrix import Matrix
+from lba_mpi.schwinger.momenta import Momenta
+from lba_mpi.schwinger.polyakov import polyakov_loops
+from lba_mpi.schwinger.quarks import GAMMA0, GAMMA1, GAMMA5, Complex, EvenOddQuarks, Quarks
+from lba_mpi.schwinger.vortex import Vortex
+
+WIDEST_EXACT = 96
+"""Up to this L the exact determinant is the cheaper way to an accepted winding step."""
+
+
+class Schwinger:
+    gammas: Complex = np.array([np.eye(2), GAMMA5, GAMMA0, GAMMA1])
+
+    def __init__(self, job: Job, comm: MPI.Intracomm) -> None:
+        self.job = job
+        self.lattice = Lattice(comm, job.lattice.L, job.lattice.T)
+        self.grid = self.lattice.grid
+        self.gauge = Gauge(self.lattice, job.beta)
+        parameters = self.lattice, job.kappa, job.c_M, job.boundary == "antiperiodic"
+        self.even_odd = EvenOddQuarks(*parameters)
+        preconditioned = isinstance(job.algorithm, Dynamical) and job.algorithm.even_odd
+        self.quarks: Quarks = self.even_odd if preconditioned else Quarks(*parameters)
+
+    def lay_down(self, generator: Generator, number: int) -> None:
+        match self.job.start:
+            case "hot":
+                flux.hot(self.gauge, generator.stream("start", number))
+            case ChargeStart(charge=charge):
+                flux.homogeneous(self.gauge, charge, generator.stream("start", number))
+
+    def sweep_links(self, heatbath: Stream | None) -> None:
+        sweep_links(self.gauge, heatbath)
+
+    def global_heatbath(self, generator: Generator, update: int) -> int:
+        return flux.global_heatbath(self.gauge, generator, update)
+
+    def momenta(self) -> Momenta:
+        return Momenta(self.gauge, self.quarks)
+
+    def bosons(self, roots: Complex) -> Bosons:
+        return Bosons(self.gauge, self.quarks, roots)
+
+    def matrix(self, tolerance: float, max_iterations: int) -> Matrix:
+        solver = MixedConjugateGradient(self.even_odd, tolerance, max_iterations)
+        return Matrix(self.even_odd, self.gauge, solver)
+
+    def vortex(self) -> Vortex:
+        return Vortex(self.lattice)
+
+    def spare_gauge(self) -> Gauge:
+        return Gauge(self.lattice, self.job.beta)
+
+    def determinant(self) -> Determinant | None:
+        is_cheaper = self.lattice.L <= WIDEST_EXACT and 0 < self.job.kappa <= MOST_KAPPA
+        return Determinant(self.quarks) if is_cheaper else None
+
+    def charge(self) -> int:
+        return self.gauge.charge()
+
+    def polyakov_loops(self) -> Complex:
+        return polyakov_loops(self.gauge)
