@@ -88,7 +88,7 @@ def model_rules(job: "Job") -> Iterator[Refusal]:
     for offer, path in needs(job):
         if offer not in offers:
             others = " or ".join(f"`model: {m}`" for m in MODELS if offer in declaration(m).offers)
-            cause = f"this setting needs {others}"
+            cause = job.declaration.instead.get(offer, f"this setting needs {others}")
             if path[0] == "measure":
                 known = (name for name, x in MEASUREMENTS.items() if x.needs in (None, *offers))
                 cause += f"; {job.model} measures only {', '.join(known)}"

@@ -24,6 +24,7 @@ class Declaration(NamedTuple):
     hmc: "type[Hmc]"  # the section, whose defaults may differ
     spinor: tuple[int, ...]  # the components at one site: spin, and colour if there is any
     offers: frozenset[str]  # beyond what every model has; see `consistency.needs`
+    instead: Mapping[str, str]  # for what it does not offer: what would work
     measure: tuple[str, ...]  # by default
     rules: "Callable[[Job], Iterator[Refusal]]"
     memory: "Callable[[Job, int], int]"  # bytes for each of so many ranks

@@ -33,6 +33,13 @@ DECLARATION = Declaration(
     hmc=EvenOddHmc,
     spinor=(4, 3),
     offers=frozenset({"c_sw", "sf", "process_grid", "root orderings"}),
+    instead={
+        "bosons": "qcd has hmc, quenched and external, but not lba",
+        "global heatbath": "the global update exists in two dimensions only",
+        "whole operator": "qcd has only the preconditioned operator; leave this out",
+        "winding": "the winding step exists in two dimensions only",
+        "charged start": "qcd starts cold, hot or from a file",
+    },
     measure=("plaquette",),
     rules=_rules,
     memory=_memory,

@@ -48,6 +48,7 @@ DECLARATION = Declaration(
         {"bosons", "whole operator", "winding", "global heatbath", "charged start"}
         | {"charge", "polyakov loops", "matrix"}
     ),
+    instead={},
     measure=("plaquette", "charge"),
     rules=_rules,
     memory=_memory,
