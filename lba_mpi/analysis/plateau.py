@@ -77,6 +77,8 @@ def _candidates(values: Array, cov: Covariance, constant: bool) -> list[Fit]:
     def finds_ground_state(result: Fit) -> bool:
         """Its mass stands out of the noise, and it makes up most of the last point."""
         error = np.hypot(cov.error(result.gradient), result.prior_error)
+        if result.mass * (half - result.first) < 1:
+            error *= 2  # nearly flat points determine m², so it is m² that must stand out
         ground, *excited = result.contributions(np.array(result.last))
         return error <= LARGEST_RELATIVE_ERROR * result.mass and ground > abs(sum(excited))
 

@@ -232,6 +232,13 @@ def test_a_valley_or_noise_is_no_plateau():
         assert "no pion mass: no plateau" in entry["warnings"]
 
 
+def test_noise_does_not_bend_a_flat_correlator_into_a_mass():
+    rng = np.random.default_rng(0)
+    for _ in range(25):
+        flat = ensemble({"pion": 1 + 0.1 * rng.normal(size=(200, 11))}).expectation("pion")
+        assert find_plateau(flat, False).status == "no plateau"
+
+
 def test_a_chosen_range_is_fitted_even_if_it_is_bad():
     series = {"pion": correlator(np.random.default_rng(7), 1000, 0.6)}
     entry = reduced(series, fit_ranges={"pion": (1, 10)})
