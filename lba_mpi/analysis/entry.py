@@ -76,7 +76,8 @@ def _fit(verdict: Verdict) -> Entry:
     fields: Entry = {"status": verdict.status, "constant": verdict.constant}
     if fit := verdict.fit:
         fields |= {"range": [fit.first, fit.last], "chi_squared": fit.chi_squared}
-        fields |= {"dof": fit.dof, "p_value": fit.p_value}
+        fields |= {"dof": fit.dof, "p_value": fit.p_value, "states": len(fit.states)}
+        fields |= {"weight": verdict.weight, "spread": verdict.spread}
     return fields
 
 

@@ -84,6 +84,8 @@ def test_a_sound_run_uses_its_plateau_and_gets_no_warning(precision):
     assert np.percentile([entry["fits"]["pion"]["dof"] for entry in entries], 20) >= 3
     assert np.median([e["observables"]["pion_mass"]["error"] for e in entries]) < 1.3 * precision
     assert not any(entry["warnings"] for entry in entries)
+    for entry in entries:
+        assert 0 < entry["fits"]["pion"]["spread"] < entry["observables"]["pion_mass"]["error"]
 
 
 def test_a_mass_below_all_effective_masses_is_called_extrapolated():
