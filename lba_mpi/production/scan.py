@@ -24,7 +24,7 @@ from lba_mpi.production.preflight import default_ranks
 from lba_mpi.production.progress import Progress
 from lba_mpi.production.run import run_chain
 from lba_mpi.production.status import format_counts
-from lba_mpi.production.stopping import Stopper, catching_signals
+from lba_mpi.production.stopping import Stopper, catching_signals, relaying_signals
 from lba_mpi.production.tickets import Tickets
 from lba_mpi.simulation.launch import MPI, ranks_on_this_host, world
 from lba_mpi.storage import RunState
@@ -140,7 +140,7 @@ def _work(
 
     results: list[RunState] = []
     trouble = None
-    with closing(tickets):
+    with closing(tickets), relaying_signals(tickets.announce):
         try:
             while (ticket := on_first(group, tickets.draw)) is not None:
                 progress = Progress(queue[ticket].name, leads and not quiet, bar=groups == 1)

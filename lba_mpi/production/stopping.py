@@ -12,7 +12,7 @@ import signal
 import subprocess
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
 from pathlib import Path
@@ -51,6 +51,36 @@ def catching_signals() -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
         if _catch not in before.values():
             _caught.clear()
+
+
+@contextmanager
+def relaying_signals(tell: Callable[[str], None]) -> Iterator[None]:
+    """Have a thread `tell` the name of each caught signal at once.
+
+    Python runs a handler only between kernels, but writes to its wake-up pipe as the signal comes.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    ear, bell = os.pipe()
+    os.set_blocking(bell, False)
+
+    def listen() -> None:
+        while number := ord(os.read(ear, 1)):
+            if number in SIGNALS:
+                tell(signal.Signals(number).name)
+
+    listener = threading.Thread(target=listen, daemon=True)
+    listener.start()
+    before = signal.set_wakeup_fd(bell)
+    try:
+        yield
+    finally:
+        signal.set_wakeup_fd(before)
+        os.write(bell, b"\0")
+        listener.join()
+        os.close(bell)
+        os.close(ear)
 
 
 class Stopper:

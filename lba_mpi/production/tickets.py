@@ -70,14 +70,20 @@ class Tickets:
             self.reason = self.reason or reason
         elif reason:
             self.reason = reason
-            with suppress(OSError), (self._desk / NOTICE).open("ab") as notice:
-                notice.write(reason.encode(errors="replace") + b"\0")
+            self.announce(reason)
         elif time.monotonic() >= self._next_poll:
             self._next_poll = time.monotonic() + stopping.FILE_POLL_SECONDS
             with suppress(OSError):
                 text, whole, _ = (self._desk / NOTICE).read_bytes().partition(b"\0")
                 self.reason = text.decode(errors="replace") if whole and text else None
         return self.reason
+
+    def announce(self, reason: str) -> None:
+        """Ask all groups to stop, unless another has. Any thread of any rank may call it."""
+        if self._desk:
+            with suppress(OSError), (self._desk / NOTICE).open("ab") as notice:
+                if notice.tell() == 0:
+                    notice.write(reason.encode(errors="replace") + b"\0")
 
     def close(self) -> None:
         """Once no group will draw again."""

@@ -18,6 +18,14 @@ from tests.production.runs import before_update, shared_folder, small_job
 WORLD = MPI.COMM_WORLD
 
 
+def update_until(condition):
+    """Like a kernel, it gives neither MPI nor the run loop a chance to serve others."""
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline, "the other group waits for this update"
+        time.sleep(0.02)
+
+
 @pytest.mark.mpi(min_size=2)
 def test_a_group_goes_on_and_stops_during_one_update_of_another(tmp_path, monkeypatch):
     folder, job = shared_folder(tmp_path, WORLD), small_job(replicas=4)
@@ -25,11 +33,7 @@ def test_a_group_goes_on_and_stops_during_one_update_of_another(tmp_path, monkey
     starts = []
 
     def long_update(_):
-        """Like a kernel, it gives MPI no chance to serve others."""
-        deadline = time.monotonic() + 60
-        while third.state().message != "SIGTERM":
-            assert time.monotonic() < deadline, "the other group waits for this update"
-            time.sleep(0.02)
+        update_until(lambda: third.state().message == "SIGTERM")
 
     def signal_in_the_second_run(chain):
         starts.append(chain)
@@ -46,6 +50,22 @@ def test_a_group_goes_on_and_stops_during_one_update_of_another(tmp_path, monkey
         ("stopped", 1, "SIGTERM"),
         ("stopped", 0, ""),
     ]
+
+
+@pytest.mark.mpi(min_size=2)
+def test_a_signal_to_a_busy_rank_stops_the_other_group_meanwhile(tmp_path, monkeypatch):
+    folder, job = shared_folder(tmp_path, WORLD), small_job(replicas=2, updates=10**9)
+    second = plan_scan(job, folder)[1]
+
+    def long_update(_):
+        update_until(lambda: second.state().state == "running")
+        signal.raise_signal(signal.SIGTERM)
+        update_until(lambda: second.state().message == "SIGTERM")
+
+    if WORLD.rank == 0:
+        before_update(monkeypatch, 0, long_update)
+    states = run_scan(job, folder, ranks_per_run=WORLD.size // 2)
+    assert [state.message for state in states] == ["SIGTERM"] * 2
 
 
 @pytest.mark.mpi(min_size=2)
