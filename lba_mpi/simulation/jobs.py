@@ -54,7 +54,9 @@ def _parameters(path: Path) -> dict[str, Any]:
     from lba_mpi.storage.fields.origin import GAUGE_KEYS, QUARK_KEYS, settings_of
 
     field = open_field(fields_in(path)[0])
-    found = {"model": field.model, "lattice.T": field.extents[0], "lattice.L": field.extents[1]}
+    found: dict[str, Any] = {"model": field.model}
+    if field.records_extents:  # in the job, a guess would pass for the user's word
+        found |= {"lattice.T": field.extents[0], "lattice.L": field.extents[1]}
     if field.phi_prime:
         found |= {"boundary": "sf", "sf.phi": field.phi, "sf.phi_prime": field.phi_prime}
     settings = settings_of(field.job)

@@ -46,6 +46,7 @@ class StoredField(ABC):
     has_checksums: ClassVar[bool] = True
     shape: tuple[int, ...]
     """Of the global links."""
+    records_extents = True
     variant: str | None = None
     checksum: str | None = None
     """As recorded, in the spelling of `compute_checksum`."""

@@ -69,7 +69,9 @@ class IldgField(LexicographicField):
         if FORMAT in self.records and self._element(FORMAT, "field", _is_su3) is None:
             self.doubts += (f"has no <field> in {FORMAT}, and is taken to be an SU(3) field",)
         encoding = self._encoding(binary)
-        extents = self._recorded_extents() or self._fitting_extents(binary, encoding, size)
+        recorded = self._recorded_extents()
+        self.records_extents = recorded is not None
+        extents = recorded or self._fitting_extents(binary, encoding, size)
         self.locate(extents, encoding, binary.offset, binary.size)
         sums = [self._element(CHECKSUM, f"sum{k}", _checksum) for k in "ab"]
         if None not in sums and any(sums):

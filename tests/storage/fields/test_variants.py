@@ -89,6 +89,14 @@ def test_a_bare_record_that_one_lattice_fits(stored, caplog, encoding):
     assert "L = 4 and T = 6 are assumed" in caplog.text
 
 
+def test_a_job_does_not_inherit_guessed_extents(stored):
+    path = stored(bare(foreign.random_links((6, 4, 4, 4))))
+    keys = {"beta": 6, "algorithm": {"name": "external", "fields": str(path)}}
+    with pytest.raises(InputError, match=r"lattice.*missing"):
+        make_job(keys)
+    assert make_job(keys | {"lattice": {"L": 4, "T": 6}}).model == "qcd"
+
+
 def test_a_bare_record_that_two_lattices_fit(stored, tmp_path):
     links = foreign.random_links((4, 8, 8, 8))
     path = stored(bare(links, 32))
