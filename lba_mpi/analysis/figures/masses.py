@@ -29,7 +29,7 @@ def mesons(point: Point) -> Iterator[Plot]:
         _frame_plateau(right, point, [name for name in names if name.startswith(family)])
         for ax in left, right:
             ax.locator_params("x", integer=True)
-        right.legend(*left.get_legend_handles_labels())
+        left.legend(loc="upper right")
         caption = (
             f"{labels.channel(family).unescape()} channel: correlators (less C(T/2) where there is "
             "a constant; open symbols are negative) and effective masses. A curve is the leading "
