@@ -12,7 +12,7 @@ Job = Mapping[str, Any]
 
 MODELS = {"schwinger": "Schwinger model", "qcd": "QCD"}
 FLAVOURS = {1: "One flavour", 2: "Two flavours"}
-BOUNDARIES = {"sf": "Schrödinger-functional"}
+BOUNDARIES = {"sf": "Schrödinger-functional", "antiperiodic-time": "time-antiperiodic"}
 ALGORITHMS = {
     "lba": ("Local bosonic algorithm", ("n", "epsilon", "reflections", "correction")),
     "hmc": ("Hybrid Monte Carlo", ("integrator", "steps", "length")),

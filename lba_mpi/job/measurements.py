@@ -39,7 +39,7 @@ class Densities(Solved):
 
 
 class Pion(Solved):
-    source: Annotated[Literal["point", "slice"], AnyCase] = "point"
+    source: Annotated[Literal["point", "slice", "origin"], AnyCase] = "point"
     noise: Noise = "z4"
 
 
@@ -82,6 +82,7 @@ MEASUREMENTS = {
     "densities": BuiltIn("quarks:densities", Densities, "matrix"),
     "pion": BuiltIn("quarks:pion", Pion, "matrix"),
     "mesons": BuiltIn("quarks:mesons", Mesons, "matrix"),
+    "pcac": BuiltIn("quarks:pcac", Pion, "matrix"),
     "iterations": BuiltIn("operator:iterations", Solved),
     "root-orderings": BuiltIn("root_orderings:measure", RootOrderings, "root orderings"),
 }

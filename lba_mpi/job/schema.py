@@ -38,6 +38,8 @@ RECORDING = ("thermalization", "measure", "save_fields", "check_reversibility")
 # A job knows only their paths; what counts is their content.
 FILE_KEYS = ("start.file", "algorithm.fields")
 
+Boundary = Literal["antiperiodic", "antiperiodic-time", "periodic", "sf"]
+
 FROM_OTHER_KEYS: Any = Field(default=None, validate_default=True)
 
 
@@ -54,7 +56,7 @@ class Job(Section):
     kappa: Annotated[Real, Field(ge=0)] = 0.0
     c_M: Annotated[Real, Field(gt=0)] = 1.02
     c_sw: Annotated[Real, Field(ge=0)] = 0.0
-    boundary: Annotated[Literal["antiperiodic", "periodic", "sf"], AnyCase] = "antiperiodic"
+    boundary: Annotated[Boundary, AnyCase] = "antiperiodic"
     sf: SchroedingerFunctional = SchroedingerFunctional()
     algorithm: Algorithm
     start: Start = "cold"
@@ -85,6 +87,13 @@ class Job(Section):
     @classmethod
     def _lattice_of_the_model(cls, given: Any, info: ValidationInfo) -> Any:
         return declaration(info.data.get("model")).lattice.model_validate(given)
+
+    @field_validator("boundary")
+    @classmethod
+    def _one_name_for_one_boundary(cls, given: str, info: ValidationInfo) -> str:
+        """Where quarks are always periodic in space, `antiperiodic` refers to time alone."""
+        differs = "antiperiodic space" in declaration(info.data.get("model")).offers
+        return given if differs else given.removesuffix("-time")
 
     @field_validator("measure", mode="before")
     @classmethod

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from lba_mpi.measurements.propagator import Propagator
 from lba_mpi.model import Complex
 
-SCALAR, PSEUDOSCALAR = 0, 1
+SCALAR, PSEUDOSCALAR, TEMPORAL = 0, 1, 2
 
 
-def _folded(correlator: NDArray[np.float64]) -> NDArray[np.float64]:
+def _folded(correlator: NDArray[np.float64], sign: int = 1) -> NDArray[np.float64]:
     distance = np.arange(correlator.shape[-1] // 2 + 1)
-    return (correlator[..., distance] + correlator[..., -distance]) / 2
+    return (correlator[..., distance] + sign * correlator[..., -distance]) / 2
 
 
 def loops(propagator: Propagator, noise: Complex) -> Complex:
@@ -34,12 +34,24 @@ def densities(propagator: Propagator, estimates: Complex) -> Complex:
 
 def connected(propagator: Propagator, time: int, sources: Sequence[Complex]) -> NDArray[np.float64]:
     """Σ_x tr[Γ G(x, y) Γ G(y, x)] for y on the sources' slice, by G(y, x) = γ⁵ G(x, y)† γ⁵."""
-    products = sum(propagator.slice_products(g, g) for g in map(propagator, sources))
+    products = _from_source(propagator, time, sources)
     gammas, gamma5 = propagator.gammas, propagator.gammas[PSEUDOSCALAR]
-    from_source = np.roll(products, -time, axis=0)
-    return _folded(
-        np.einsum("gea,gbd,tabed->gt", gamma5 @ gammas, gammas @ gamma5, from_source).real
-    )
+    return _folded(np.einsum("gea,gbd,tabed->gt", gamma5 @ gammas, gammas @ gamma5, products).real)
+
+
+def axial_and_pion(
+    propagator: Propagator, time: int, sources: Sequence[Complex]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """As `connected`, with γ⁵ at the source, and γ⁰γ⁵ or γ⁵ at the sink. The first is odd in Δt."""
+    products = np.einsum("tabeb->tae", _from_source(propagator, time, sources))
+    axial = -np.einsum("ea,tae->t", propagator.gammas[TEMPORAL], products).real
+    return _folded(axial, -1), _folded(np.einsum("taa->t", products).real)
+
+
+def _from_source(propagator: Propagator, time: int, sources: Sequence[Complex]) -> Complex:
+    """Σ_x G_ab G*_cd, as [Δt, a, b, c, d]."""
+    products = sum(propagator.slice_products(g, g) for g in map(propagator, sources))
+    return np.roll(products, -time, axis=0)
 
 
 def disconnected(propagator: Propagator, estimates: Complex) -> NDArray[np.float64]:

@@ -31,6 +31,13 @@ def mesons(model: WithMatrix, options: Mesons, streams: Streams) -> Series:
     }
 
 
+def pcac(model: WithMatrix, options: Pion, streams: Streams) -> Series:
+    """With a pion correlator of its own: from the same sources, most noise cancels in the ratio."""
+    propagator = Propagator(model, options)
+    axial, pion = contractions.axial_and_pion(propagator, *_sources(propagator, options, streams))
+    return {"axial": axial, "pcac.pion": pion}
+
+
 def _loops(propagator: Propagator, options: Densities | Mesons, streams: Streams) -> Complex:
     noises = (propagator.noise(options.noise, streams(1 + j)) for j in range(options.vectors))
     return np.array([contractions.loops(propagator, noise) for noise in noises])
@@ -42,5 +49,11 @@ def _densities(model: WithMatrix, options: Densities, streams: Streams) -> Compl
 
 
 def _connected(propagator: Propagator, options: Pion, streams: Streams) -> NDArray[np.float64]:
+    return contractions.connected(propagator, *_sources(propagator, options, streams))
+
+
+def _sources(propagator: Propagator, options: Pion, streams: Streams) -> tuple[int, list[Complex]]:
+    if options.source == "origin":
+        return 0, propagator.point_sources(0)
     noise = options.noise if options.source == "slice" else None
-    return contractions.connected(propagator, *propagator.slice_sources(streams(0), noise))
+    return propagator.slice_sources(streams(0), noise)

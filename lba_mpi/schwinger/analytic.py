@@ -14,8 +14,9 @@ HOPPING_LIMIT = 0.15
 
 def free_condensate(L: int, T: int, kappa: float, boundary: str = "antiperiodic") -> float:
     """−Tr M⁻¹ / 2LT on U = 1, where M(k) = 1 − 2κ Σ cos k_μ + 2iκ Σ γ^μ sin k_μ."""
-    shift = {"antiperiodic": 0.5, "periodic": 0.0}[boundary]
-    k = np.array(np.meshgrid(*(2 * np.pi * (np.arange(n) + shift) / n for n in (T, L))))
+    shifts = {"antiperiodic": (0.5, 0.5), "antiperiodic-time": (0.5, 0), "periodic": (0, 0)}
+    axes = zip((T, L), shifts[boundary], strict=True)
+    k = np.array(np.meshgrid(*(2 * np.pi * (np.arange(n) + shift) / n for n, shift in axes)))
     mass = 1 - 2 * kappa * np.cos(k).sum(axis=0)
     return float(-np.mean(mass / (mass**2 + ((2 * kappa * np.sin(k)) ** 2).sum(axis=0))))
 

@@ -46,7 +46,7 @@ DECLARATION = Declaration(
     spinor=(2,),
     offers=frozenset(
         {"bosons", "whole operator", "winding", "global heatbath", "charged start"}
-        | {"charge", "polyakov loops", "matrix"}
+        | {"charge", "polyakov loops", "matrix", "antiperiodic space"}
     ),
     instead={},
     measure=("plaquette", "charge"),

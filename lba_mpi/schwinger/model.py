@@ -30,7 +30,8 @@ class Schwinger:
         self.lattice = Lattice(comm, job.lattice.L, job.lattice.T)
         self.grid = self.lattice.grid
         self.gauge = Gauge(self.lattice, job.beta)
-        parameters = self.lattice, job.kappa, job.c_M, job.boundary == "antiperiodic"
+        antiperiodic = job.boundary != "periodic", job.boundary == "antiperiodic"
+        parameters = self.lattice, job.kappa, job.c_M, *antiperiodic
         self.even_odd = EvenOddQuarks(*parameters)
         preconditioned = isinstance(job.algorithm, Dynamical) and job.algorithm.even_odd
         self.quarks: Quarks = self.even_odd if preconditioned else Quarks(*parameters)

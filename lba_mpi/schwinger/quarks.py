@@ -35,7 +35,10 @@ class Quarks:
 
     even_odd = False
 
-    def __init__(self, lattice: Lattice, kappa: float, c_M: float, antiperiodic: bool) -> None:
+    def __init__(
+        self, lattice: Lattice, kappa: float, c_M: float, antiperiodic: bool, in_space: bool = True
+    ) -> None:
+        """Quarks that are `antiperiodic` are so in time, and perhaps `in_space` too."""
         self.lattice, self.kappa = lattice, kappa
         reach = (4 * kappa) ** 2 if self.even_odd else 4 * kappa  # ‖H‖ ≤ 4κ on every field
         self.c0 = 1 / ((1 + reach) * c_M)
@@ -45,6 +48,7 @@ class Quarks:
         self.weights = lattice.pairs() + np.array([2 * kappa, kappa])
         if antiperiodic:
             self.weights[lattice.grid.coordinates(0) == lattice.T - 1, :, TIME] *= -1
+        if antiperiodic and in_space:
             self.weights[:, -1, SPACE] *= -1
 
         spinors, hops = ((ODD,), (EVEN, ODD)) if self.even_odd else ((), ())
