@@ -5,6 +5,7 @@
 Prints the figures of docs/running.md. Needs `mpiexec` on the PATH, and two cores.
 """
 
+import gc
 import json
 import resource
 import shutil
@@ -62,6 +63,7 @@ def checkpoints(scratch: Path) -> str:
 def many_ranks(scratch: Path) -> str:
     """Threads that take turns stand for the ranks. The ninth checkpoint merges segments."""
     size, lines = 1024, []
+    gc.disable()  # or one rank would pay for looking through the objects of all
     for label, shape in ("8 MB", (256, 2)), ("300 MB", (8, 8, 8, 4, 3, 3)):
 
         def times(ranks: Any, shape: tuple[int, ...] = shape) -> list[float]:
@@ -75,6 +77,7 @@ def many_ranks(scratch: Path) -> str:
         )
         if label == "8 MB":
             shutil.rmtree(scratch / "out")
+    gc.enable()
     return "\n".join(lines)
 
 

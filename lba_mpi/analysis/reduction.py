@@ -105,7 +105,7 @@ class Reduction:
 
     def _analyse(self, options: Options, report: Report | None) -> None:
         sources = tqdm(self._sources, unit="point", leave=False, delay=2, disable=None)
-        with publishing_hdf5(self.out / MERGED, self.out, KIND, {}) as merged:
+        with publishing_hdf5(self.out / MERGED, None, KIND, {}) as merged:
             for number, (name, scanned, runs) in enumerate(sources):
                 point = analyse(Ensemble(runs, options))
                 entry = make_entry(point, name, scanned)
@@ -117,7 +117,7 @@ class Reduction:
     def _publish(self, name: str, content: Iterable[str | bytes]) -> None:
         path = self.out / name
         path.parent.mkdir(exist_ok=True)
-        with publishing(path, path.parent) as file:
+        with publishing(path) as file:
             for piece in content:
                 file.write(piece.encode(errors="replace") if isinstance(piece, str) else piece)
 

@@ -70,7 +70,7 @@ def _digit(x: Vector, scale: float) -> tuple[Vector, Vector]:
 @inline
 def _place(x: float) -> int:
     """The leading one of a positive number; that of a sum of units is the highest of theirs."""
-    return np.float64(x).view(np.int64) >> 57
+    return int(np.float64(x).view(np.int64)) >> 57
 
 
 @inline

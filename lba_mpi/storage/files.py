@@ -96,7 +96,6 @@ def publishing(path: Path, claim: Path | None = None) -> Iterator[io.FileIO]:
     The claim is checked while the draft exists. So if it is revoked any later, `withdraw_drafts`
     finds the draft, and the rename has either happened by then or fails.
     """
-    claim = None if claim == path.parent else claim
     draft = path.with_name(f".{path.name}.{token()}{CLAIMED if claim else ''}")
     with _new_file(draft, path) as file:
         yield file

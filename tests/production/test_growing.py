@@ -14,7 +14,7 @@ from tests.production.runs import bits, small_job
 
 def as_format_1(folder):
     manifest = replace(newest_manifest(folder), key=None, ensemble=None)
-    manifest.write(folder / NEWEST, folder)
+    manifest.write(folder / NEWEST)
 
 
 @pytest.fixture(scope="module")

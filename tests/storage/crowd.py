@@ -19,25 +19,30 @@ local = threading.local()
 class Rank:
     """What storage needs of a communicator. Like mpi4py, it pickles what it sends."""
 
-    def __init__(self, rank, letters, barrier, turn):
-        self.rank, self.size = rank, barrier.parties
-        self._letters, self._barrier, self._turn = letters, barrier, turn
+    def __init__(self, rank, letters, turns, failures):
+        self.rank, self.size = rank, len(turns)
+        self._letters, self._turns, self._failures = letters, turns, failures
         self._round, self._waited, self.bytes_received = 0, 0.0, 0
 
     def clock(self):
         """Seconds, which pass only while it is this rank's turn."""
         return time.perf_counter() - self._waited
 
+    def wait(self):
+        self._turns[self.rank].acquire()
+        if self._failures:
+            raise RuntimeError("another rank has failed")
+
+    def hand_on(self):
+        self._turns[(self.rank + 1) % self.size].release()
+
     def _exchange(self, value, senders):
         self._round += 1
         letters = self._letters[self._round % 2]
         letters[self.rank] = pickle.dumps(value)
         began = time.perf_counter()
-        self._turn.release()
-        try:
-            self._barrier.wait()
-        finally:
-            self._turn.acquire()
+        self.hand_on()
+        self.wait()
         self._waited += time.perf_counter() - began
         self.bytes_received += sum(map(len, letters[senders]))
         return [pickle.loads(letter) for letter in letters[senders]]
@@ -58,24 +63,24 @@ class Rank:
 
 def on_crowd(size, action):
     """The result of `action(rank)` on each of so many ranks."""
-    barrier, turn = threading.Barrier(size), threading.Lock()
-    shared = [[b""] * size, [b""] * size], barrier, turn
+    letters, failures = ([b""] * size, [b""] * size), []
+    turns = [threading.Semaphore(number == 0) for number in range(size)]
 
     def run(number):
-        local.rank = Rank(number, *shared)
-        with turn:
-            try:
-                return action(local.rank)
-            except BaseException:
-                barrier.abort()
-                raise
+        local.rank = rank = Rank(number, letters, turns, failures)
+        try:
+            rank.wait()
+            return action(rank)
+        except BaseException as error:
+            failures.append(error)
+        finally:
+            rank.hand_on()
 
     with ThreadPoolExecutor(size) as pool:
-        outcomes = [pool.submit(run, number) for number in range(size)]
-    outcomes_by_cause = sorted(
-        outcomes, key=lambda outcome: isinstance(outcome.exception(), threading.BrokenBarrierError)
-    )
-    return [outcome.result() for outcome in outcomes_by_cause]
+        results = list(pool.map(run, range(size)))
+    if failures:
+        raise failures[0]
+    return results
 
 
 def own_links(ranks, slice_shape, done):
