@@ -109,6 +109,12 @@ class Matrix(Protocol):
 
 
 @runtime_checkable
+class MatrixWithDeterminant(Matrix, Protocol):
+    def log_determinant(self) -> complex:
+        """ln det M for any κ and field. Its imaginary part is exactly 0, or π if det M < 0."""
+
+
+@runtime_checkable
 class WithMatrix(Model, Protocol):
     gammas: Complex
     """1, γ⁵, and then the γ of each direction."""

@@ -1,4 +1,4 @@
-"""ln |det M| without noise, from M being block-tridiagonal in time. Collective.
+"""ln det M without noise, from M being block-tridiagonal in time. Collective.
 
 In slice t, with (Sψ)(x) = u₁(x − 1̂) ψ(x − 1̂), D = 1 − S − S† and C = S† − S, Mψ = 0 reads
 
@@ -14,6 +14,7 @@ The blocks and the binary tree that joins them depend on T and κ alone, and a n
 rank that owns its first slice. A rank holds a few L × L matrices for each level of that tree.
 """
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -117,11 +118,11 @@ class Scattering(NamedTuple):
     below: Matrix  # a → b
     down: Matrix  # b → b
     above: Matrix  # b → a
-    logarithm: float  # ln |det| of M restricted to these slices; NaN once the gain is too large
+    logarithm: complex  # ln det of M restricted to these slices; NaN once the gain is too large
 
     def joined(self, upper: "Scattering") -> "Scattering":
         """Redheffer's star product, which sums the reflections between the two."""
-        if math.isnan(self.logarithm + upper.logarithm):
+        if cmath.isnan(self.logarithm + upper.logarithm):
             return self._replace(logarithm=math.nan)
         trapped = np.eye(len(self.up)) - self.above @ upper.below
         echoes = np.linalg.inv(trapped)
@@ -132,20 +133,21 @@ class Scattering(NamedTuple):
             self.below + back_down @ from_below,
             self.down @ upper.down + back_down @ from_above,
             upper.above + upper.up @ from_above,
-            self.logarithm + upper.logarithm + _log_modulus(trapped),
+            self.logarithm + upper.logarithm + _log_det(trapped),
         ).checked()
 
     def checked(self) -> "Scattering":
         return self if np.abs(self[:4]).max() <= MOST_GAIN else self._replace(logarithm=math.nan)
 
-    def closed(self) -> float:
-        """ln |det M|, if these are all the slices."""
+    def closed(self) -> complex:
+        """ln det M, if these are all the slices."""
         matrix = np.vstack([np.hstack([self.up, self.above]), np.hstack([self.below, self.down])])
-        return self.logarithm + _log_modulus(np.eye(len(matrix)) - matrix)
+        return self.logarithm + _log_det(np.eye(len(matrix)) - matrix)
 
 
-def _log_modulus(matrix: Matrix) -> float:
-    return float(np.linalg.slogdet(matrix).logabsdet)
+def _log_det(matrix: Matrix) -> complex:
+    phase, log_modulus = np.linalg.slogdet(matrix)
+    return complex(log_modulus, cmath.phase(phase))
 
 
 class Determinant:
@@ -166,19 +168,23 @@ class Determinant:
         self._sent: list[MPI.Request] = []
 
     def logarithm(self, gauge: Gauge) -> float:
-        """NaN if rounding would spoil it."""
-        whole = self._node(self._hops(gauge), 0, self.lattice.T)
+        """ln |det M|; NaN if rounding would spoil it."""
+        return self.with_phase(self.quarks.hops(gauge)[1:-1]).real
+
+    def with_phase(self, own_hops: Pairs) -> complex:
+        """ln det M, on any branch."""
+        whole = self._node(self._hops(own_hops), 0, self.lattice.T)
         MPI.Request.waitall(self._sent)
         self._sent.clear()
-        return float(self.comm.bcast(whole.closed() if whole else None))
+        return complex(self.comm.bcast(whole.closed() if whole else None))
 
     def _owner(self, t: int) -> int:
         return t // self.lattice.slices
 
-    def _hops(self, gauge: Gauge) -> Pairs:
+    def _hops(self, own: Pairs) -> Pairs:
         """Those of this rank's slices, and on to the end of the last block that begins here."""
         first, last = self.lattice.first, self.lattice.times[-1]
-        pieces = [self.quarks.hops(gauge)[1:-1]]
+        pieces = [own]
         if begun := first % self.block:
             owner = self._owner(first - begun)
             self._sent.append(self.comm.isend(pieces[0][: self.block - begun], owner, HOPS))
@@ -204,12 +210,13 @@ class Determinant:
         L, kappa, (a, b, work) = self.lattice.L, self.quarks.kappa, self._waves
         self._waves[:2] = self._identity.reshape(2, L, -1)
         c = 0.5 + math.sqrt(0.25 - kappa**2)
-        logarithm = _transfer(hops, c, a, b, work, self._factors)
+        logarithm: complex = _transfer(hops, c, a, b, work, self._factors)
         to_a, to_b = from_lanes(self._waves[:2].reshape(-1, 2, LANES)).reshape(2, L, -1)
         a_to_a, b_to_a, a_to_b, b_to_b = (
             rows[:, first : first + L] for rows in (to_a, to_b) for first in (0, L)
         )
         down = np.linalg.inv(b_to_b)
         below = -down @ a_to_b
-        logarithm += _log_modulus(b_to_b) + len(hops) * L * math.log(2 * kappa)
+        logarithm += _log_det(b_to_b) + len(hops) * L * math.log(2 * kappa)
+        logarithm -= 1j * np.angle(hops[..., TIME]).sum()  # b was divided by u₀*
         return Scattering(a_to_a + b_to_a @ below, below, down, b_to_a @ down, logarithm).checked()
