@@ -155,6 +155,21 @@ SUITES["16x40-frozen"] = Suite(
     | {"measure": ["plaquette", "charge", {"pion": {"every": 2, "source": "slice"}}]},
     {},
 )
+# Graz's (ihip/Schwinger, halved), and for the last Albergo et al.'s (arXiv:2202.11712).
+for kappa, steps, reference in (
+    (0.20, 3, {"condensate": (-0.97422, 10e-5)}),
+    (0.22, 3, {"condensate": (-0.95857, 16e-5)}),
+    (0.24, 4, {"condensate": (-0.93431, 42e-5)}),
+    (0.26, 6, {"condensate": (-0.89320, 99e-5)}),
+    (0.276, 12, {"condensate": (-0.75459, 5e-5), "susceptibility": (0.003875, 4e-6)}),
+):
+    light = {"hasenbusch": 0.05} if kappa > 0.25 else {}
+    SUITES[f"16x16-{kappa}"] = Suite(
+        {"lattice": {"L": 16, "T": 16}, "beta": 2.0, "kappa": kappa}
+        | {"thermalization": 100, "updates": 2000, "measure": ["charge", "condensate"]}
+        | hmc(steps, force_tolerance=1e-4, **light, **NESTED, **WINDING),
+        reference,
+    )
 
 
 def with_error(value: float, error: float) -> str:

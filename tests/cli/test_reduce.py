@@ -147,7 +147,7 @@ def test_a_run_still_in_thermalization(lba_reduce, tmp_path, done):
     resolved = job(10, thermalization=10, algorithm={"name": "quenched"})
     status, out, _ = lba_reduce(fabricate_run(tmp_path, resolved, series, updates_done=done))
     assert status == 0
-    assert "no update is done after thermalization" in out
+    assert ("no update is done after thermalization" if done else "no checkpoint yet") in out
 
 
 def test_options_and_another_output_folder(lba_reduce, run, tmp_path):
