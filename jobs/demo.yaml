@@ -13,7 +13,7 @@ algorithm:
   epsilon: 0.02
   reflections: 2
 thermalization: 500
-updates: 12000
+updates: 15000
 seed: 1
 measure:
   - plaquette
