@@ -13,8 +13,9 @@ algorithm:
   force_tolerance: 1.0e-4
   force_precision: single
   winding: true
-thermalization: 200
-updates: 2000
+  winding_every: 2
+thermalization: 100
+updates: 1200
 seed: 1
 measure: [plaquette, charge, {pcac: {source: slice}}]
 points:

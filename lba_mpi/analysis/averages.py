@@ -15,6 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
+Chains = dict[str, range]
+"""For each replica, the first update of each bin."""
 
 SCRAMBLED_SUMS = 20_000
 
@@ -23,8 +25,7 @@ SCRAMBLED_SUMS = 20_000
 class Sampling:
     """The measurements behind an average."""
 
-    chains: dict[str, range]
-    """For each replica, the first update of each bin."""
+    chains: Chains
     rows: int
     effective_rows: float
     """Kish's (Σw)² / Σw²."""

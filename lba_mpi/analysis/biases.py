@@ -148,14 +148,28 @@ def _biases(point: Point, measurement: str, tolerance: float) -> Iterator[tuple[
     """
     values = {name: abs(result.value) for name, result in point.estimates.items()}
     if measurement in ("pion", "mesons"):
-        # The propagator's error is spread over all slices, however small it is itself there.
         channel = "pion" if measurement == "pion" else "pion_g5"
         points = {name: c for name, c in values.items() if name.startswith(f"{channel}.")}
-        miss = tolerance * math.sqrt(sum(points.values()) / max(len(points), 1)) / 3
-        yield from ((name, miss * (2 * math.sqrt(c) + miss)) for name, c in points.items())
+        yield from zip(
+            points, _correlator_bias(np.array([*points.values()]), tolerance), strict=True
+        )
+    elif measurement == "pcac" and point.pcac and (pion := point.ensemble.expectation("pcac.pion")):
+        bias = _correlator_bias(abs(pion.value), tolerance)
+        around = np.convolve(np.pad(bias, 1, "reflect"), [1, 0, 1], "valid") / 4
+        of_mass = (around + bias * abs(point.pcac.correlator.value)) / abs(pion.value)
+        yield from ((f"pcac_effective_mass.{t}", b) for t, b in enumerate(of_mass))
+        yield from ((f"axial.{t}", bias[t]) for t in range(1, len(bias) - 1))
+        if {"pion", "mesons"}.isdisjoint(point.ensemble.job["measure"]):
+            yield from ((f"pion.{t}", b) for t, b in enumerate(bias))
     elif measurement in ("condensate", "densities"):
         name = "condensate" if measurement == "condensate" else "density_scalar"
         yield name, tolerance * values.get(name, 0.0) / 10
     elif measurement == "spectrum":
         for name in ("lambda_min", "lambda_max"):
             yield name, tolerance * values.get(name, 0.0) / 3
+
+
+def _correlator_bias(pion: Array, tolerance: float) -> Array:
+    """The propagator's error is spread over all slices, however small it is itself there."""
+    miss = tolerance * math.sqrt(pion.sum() / max(len(pion), 1)) / 3
+    return miss * (2 * np.sqrt(pion) + miss)

@@ -1,10 +1,11 @@
 """The covariance matrix of a correlator, which weighs its points in a fit and judges that fit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from lba_mpi.analysis.averages import Array, Average
+from lba_mpi.analysis.averages import Array, Average, Chains, Sampling
 
 MOST_BLOCKS, FEWEST_BLOCKS = 500, 24
 
@@ -36,9 +37,26 @@ def covariance(correlator: Average) -> Covariance | None:
     variances = np.maximum(variances, 1e-13)
     history = modes.T @ blocks
     rho = np.clip(_neighbour_correlation(history), 0, 0.95)
-    correlation = (modes * variances * (1 + rho) / (1 - rho)) @ modes.T
+    relative = (modes * variances * (1 + rho) / (1 - rho)) @ modes.T
     samples = min(count / np.mean((1 + rho**2) / (1 - rho**2)), correlator.sampling.effective_rows)
-    return Covariance(correlation * np.outer(scale, scale), float(samples))
+    return Covariance(relative * np.outer(scale, scale), float(samples))
+
+
+def correlation(results: Sequence[tuple[Chains, Array]]) -> Array:
+    """Between results from the same chains, given their fluctuations. The bins may differ."""
+    places = [
+        np.concatenate([(int(k.partition("|r")[2]) << 32) + np.array(r) for k, r in chains.items()])
+        for chains, _ in results
+    ]
+    union = np.unique(np.concatenate(places))
+    deltas = np.zeros((len(results), len(union)))
+    for row, own, (_, given) in zip(deltas, places, results, strict=True):
+        row[np.searchsorted(union, own)] = given
+    sampling = Sampling({"": range(len(union))}, len(union), len(union), 1)
+    if (found := covariance(Average(np.zeros(len(results)), deltas, sampling))) is None:
+        return np.eye(len(results))
+    errors = np.sqrt(found.matrix.diagonal())
+    return found.matrix / np.outer(errors, errors)
 
 
 def _long_blocks(binned: Array) -> Array:

@@ -1,16 +1,36 @@
-"""The critical κ, from independent runs at several κ. Each function yields what it can find."""
+"""The critical κ, from results at several κ. Each function yields what it can find.
+
+Results on the same fields come with their `correlation` matrix; without one they are independent.
+"""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import null_space
+from scipy.optimize import brentq
 from scipy.special import chdtrc
 
 from lba_mpi.analysis.averages import Array
 from lba_mpi.analysis.plateau import LOWEST_P_VALUE
 
-LAWS = {"pion_mass linear in kappa": (1.0, 1), "pion_mass^(3/2) linear in 1/kappa": (1.5, -1)}
-"""The powers of m_π and of κ that lie on a line. The second is the continuum's m_π ∝ m^(2/3)."""
+
+class Law(NamedTuple):
+    """mass^p is a polynomial in κ^q."""
+
+    mass: str
+    p: float
+    q: int
+    degree: int = 1
+
+
+LAWS = {
+    "pion_mass linear in kappa": Law("pion_mass", 1, 1),
+    "pion_mass^(3/2) linear in 1/kappa": Law("pion_mass", 1.5, -1),  # the continuum's m_π ∝ m^(2/3)
+    "pcac_mass linear in 1/kappa": Law("pcac_mass", 1, -1),
+    "pcac_mass quadratic in 1/kappa": Law("pcac_mass", 1, -1, 2),
+}
+MASSES = tuple(dict.fromkeys(law.mass for law in LAWS.values()))
 
 
 class Extrapolation(NamedTuple):
@@ -22,54 +42,79 @@ class Extrapolation(NamedTuple):
     chi_squared: float
     dof: int
     line: Array
-    """Slope and intercept."""
+    """The coefficients of the powers of κ^q − κ_last^q, the highest first."""
     covariance: Array
 
     def band(self, kappa: Array) -> tuple[Array, Array]:
-        """The law's power of m_π on the line, and its error."""
-        basis = np.vander(kappa ** LAWS[self.law][1], 2)
+        """The law's power of the mass on the line, and its error."""
+        q = LAWS[self.law].q
+        basis = np.vander(kappa**q - self.kappas[-1] ** q, len(self.line))
         return basis @ self.line, np.sqrt(np.sum(basis @ self.covariance * basis, axis=1))
 
 
-def kappa_c_from_masses(kappa: Array, mass: Array, error: Array) -> Iterator[dict[str, Any]]:
-    for fit in extrapolations(kappa, mass, error):
+def kappa_c_from_masses(*data: Any) -> Iterator[dict[str, Any]]:
+    """Of the `extrapolations`, with their arguments."""
+    for fit in extrapolations(*data):
         quality = {"chi_squared": fit.chi_squared, "dof": fit.dof}
         yield _result(fit.law, fit.value, fit.error, fit.kappas) | quality
 
 
-def extrapolations(kappa: Array, mass: Array, error: Array) -> Iterator[Extrapolation]:
-    """Extrapolate to m_π = 0 by each law; their difference shows the systematic error.
+def extrapolations(
+    kappa: Array, mass: Array, error: Array, correlation: Array | None = None, name: str = MASSES[0]
+) -> Iterator[Extrapolation]:
+    """Extrapolate a mass to 0 by each of its laws; their difference shows the systematic error.
 
-    Points beyond the lightest pion are left out, and so are the heaviest while p < 0.01 and more
-    than three remain. If χ² exceeds its degrees of freedom, the error is scaled up to match.
+    Points beyond the lightest are left out, and so are the heaviest while p < 0.01 and more than
+    one degree of freedom remains.
     """
-    kappa, mass, error = _pooled(kappa, mass, error)
+    kappa, mass, covariance = _pooled(kappa, mass, error, correlation)
     end = int(mass.argmin()) + 1 if len(mass) else 0
-    if end < 2:
-        return
-    for law, (p, q) in LAWS.items():
-        for first in range(max(end - 2, 1)):
-            used, dof = slice(first, end), end - first - 2
-            x, y, sigma = kappa[used] ** q, mass[used] ** p, (p * mass ** (p - 1) * error)[used]
-            line, cov = np.polyfit(x, y, 1, w=1 / sigma, cov="unscaled")
-            chi_squared = float(np.sum(((np.polyval(line, x) - y) / sigma) ** 2))
+    for law, (of, p, q, degree) in LAWS.items():
+        if of != name or end < 2 * degree:
+            continue
+        x, slope = kappa**q - kappa[end - 1] ** q, p * mass ** (p - 1)
+        of_power = covariance * np.outer(slope, slope)
+        for first in range(max(end - degree - 1, 1)):
+            used, dof = slice(first, end), end - first - degree - 1
+            basis = np.vander(x[used], degree + 1)
+            line, cov, chi_squared = _fit(basis, mass[used] ** p, of_power[used, used])
             if dof == 0 or chdtrc(dof, chi_squared) >= LOWEST_P_VALUE:
                 break
-        root = -line[1] / line[0]
-        if q * line[0] >= 0 or root <= 0:
+        roots, derivative = np.roots(line), np.polyder(line)
+        falling = [r.real for r in roots if not r.imag and q * np.polyval(derivative, r.real) < 0]
+        if not falling or (root := falling[0] + kappa[end - 1] ** q) <= 0:
             continue
-        gradient = np.array([root, 1]) / line[0] * root ** (q - 1)
-        cov *= max(1, chi_squared / dof) if dof else 1
-        spread = np.sqrt(gradient @ cov @ gradient)
+        gradient = np.vander(falling, degree + 1)[0] / np.polyval(derivative, falling[0])
+        spread = np.sqrt(gradient @ cov @ gradient) * root ** (q - 1)
         yield Extrapolation(law, root**q, spread, kappa[used], chi_squared, dof, line, cov)
 
 
-def kappa_c_from_peak(kappa: Array, iterations: Array, error: Array) -> Iterator[dict[str, Any]]:
+def _fit(basis: Array, y: Array, covariance: Array) -> tuple[Array, Array, float]:
+    """The coefficients, their covariance, and χ².
+
+    Only the errors weigh the points, since an estimated correlation near 1 would steer the fit.
+    χ² and the result's covariance take the correlation in full. If χ² exceeds its degrees of
+    freedom, independent scatter is added until it does not; that scales up independent errors.
+    """
+    sigma = np.sqrt(covariance.diagonal())
+    basis, y, correlation = basis / sigma[:, None], y / sigma, covariance / np.outer(sigma, sigma)
+    solve, rest = np.linalg.pinv(basis), null_space(basis.T)
+    variances, modes = np.linalg.eigh(rest.T @ correlation @ rest)
+    misfits, variances = (y @ rest @ modes) ** 2, np.maximum(variances, 1e-12)
+    chi_squared, dof, scatter = float(np.sum(misfits / variances)), len(misfits), 0.0
+    if chi_squared > dof:
+        scatter = brentq(lambda s: np.sum(misfits / (variances + s)) - dof, 0, 2 * misfits.sum())
+    return solve @ y, solve @ (correlation + scatter * np.eye(len(y))) @ solve.T, chi_squared
+
+
+def kappa_c_from_peak(
+    kappa: Array, iterations: Array, error: Array, correlation: Array | None = None
+) -> Iterator[dict[str, Any]]:
     """The vertex of the parabola through the highest point and its neighbours.
 
     The peak need not be a parabola, so the error includes the grid's resolution, spacing/√12.
     """
-    kappa, iterations, error = _pooled(kappa, iterations, error)
+    kappa, iterations, covariance = _pooled(kappa, iterations, error, correlation)
     top = int(iterations.argmax()) if len(kappa) else 0
     if not 0 < top < len(kappa) - 1:
         return
@@ -77,16 +122,23 @@ def kappa_c_from_peak(kappa: Array, iterations: Array, error: Array) -> Iterator
     solve = np.linalg.inv(np.vander(kappa[used] - kappa[top]))
     a, b, _ = solve @ iterations[used]
     gradient = np.array([b / (2 * a**2), -1 / (2 * a), 0]) @ solve
-    resolution = np.ptp(kappa[used]) / 2 / np.sqrt(12)
-    total = np.hypot(np.linalg.norm(gradient * error[used]), resolution)
+    total = np.sqrt(gradient @ covariance[used, used] @ gradient + np.ptp(kappa[used]) ** 2 / 48)
     yield _result("peak of solver_iterations", kappa[top] - b / (2 * a), total, kappa[used])
 
 
-def _pooled(kappa: Array, value: Array, error: Array) -> tuple[Array, Array, Array]:
-    """In order of κ, with runs at the same κ averaged."""
-    distinct, index = np.unique(kappa, return_inverse=True)
-    weight = np.bincount(index, error**-2.0)
-    return distinct, np.bincount(index, value * error**-2.0) / weight, 1 / np.sqrt(weight)
+def _pooled(
+    kappa: Array, value: Array, error: Array, correlation: Array | None
+) -> tuple[Array, Array, Array]:
+    """κ in order, the values with runs at the same κ averaged, and their covariance."""
+    distinct = np.unique(kappa)
+    shares = (distinct[:, None] == kappa) / error**2
+    shares /= shares.sum(axis=1, keepdims=True)
+    spread = shares * error
+    return (
+        distinct,
+        shares @ value,
+        (spread if correlation is None else spread @ correlation) @ spread.T,
+    )
 
 
 def _result(method: str, value: float, error: float, kappas: Array) -> dict[str, Any]:

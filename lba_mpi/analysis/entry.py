@@ -44,7 +44,7 @@ def make_entry(point: Point, name: str, scanned: Mapping[str, Any]) -> Entry:
         "fields": describe_fields(ensemble.runs[0]),
         "analysis": asdict(ensemble.options) | {"bin_size": ensemble.bin_size},
         "observables": observables,
-        "fits": {key: _fit(meson.verdict) for key, meson in point.mesons.items()},
+        "fits": {key: _fit(verdict) for key, verdict in point.verdicts.items()},
         "warnings": diagnose(point),
     }
     return strict(entry)

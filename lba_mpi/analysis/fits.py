@@ -44,7 +44,7 @@ class Fit:
     def contributions(self, t: NDArray[Any]) -> Array:
         """A row for each state."""
         half = len(self.gradient) - 1
-        return np.array([size * _state(mass, t, self.first, half) for mass, size in self.states])
+        return np.array([size * state(mass, t, self.first, half) for mass, size in self.states])
 
     def curve(self, t: NDArray[Any]) -> Array:
         """The states' sum, without any constant."""
@@ -102,7 +102,7 @@ class Ranges:
 
     def one_state(self) -> Iterator[Fit]:
         """The global minimum on each range that has one with a positive amplitude."""
-        shapes = self.whiten @ _state(TRIAL_MASSES, self.t, self.first, self.half)
+        shapes = self.whiten @ state(TRIAL_MASSES, self.t, self.first, self.half)
         explained = (shapes * self.data).sum(axis=1) ** 2 / (shapes**2).sum(axis=1)
         return self._fits(self._minimise(TRIAL_MASSES[explained.argmax(axis=1), None]))
 
@@ -130,7 +130,7 @@ class Ranges:
     def _try(self, logs: Array) -> _Trial:
         gaps = np.exp(logs)[:, None]
         masses, distance, count = gaps.cumsum(axis=2), self.t - self.half, logs.shape[1]
-        states = _state(masses, self.t, self.first, self.half)
+        states = state(masses, self.t, self.first, self.half)
         shapes = self.whiten @ states
         solve = _pseudoinverse(shapes)
         amplitudes = solve @ self.data
@@ -155,7 +155,7 @@ class Ranges:
             first, last = self.ranges[k]
             dof = last - first - len(masses) - self.constant
             gradient = np.zeros(self.half + 1)
-            gradient[first : last + 1] = _allowance(n, dof) * gradients[k, : last - first + 1]
+            gradient[first : last + 1] = allowance(n, dof) * gradients[k, : last - first + 1]
             states = tuple(zip(masses, amplitudes, strict=True))
             quality = chi_squared, dof, p_value(chi_squared, dof, n)
             yield Fit(first, last, masses[0], gradient, to_priors[k].sum(), states, *quality)
@@ -172,13 +172,13 @@ def _pseudoinverse(columns: Array) -> Array:
     return np.linalg.inv(products + unit * (1e-14 * products + 1e-200)) @ columns.mT
 
 
-def _state(mass: float | Array, t: NDArray[Any], first: int | NDArray[Any], half: int) -> Array:
+def state(mass: float | Array, t: NDArray[Any], first: int | NDArray[Any], half: int) -> Array:
     """cosh m(t − T/2), scaled to 1 at `first` without overflow."""
     forward, backward = np.exp(-mass * (t - first)), np.exp(-mass * (2 * half - t - first))
     return (forward + backward) / (1 + np.exp(-2 * mass * (half - first)))
 
 
-def _allowance(samples: float, dof: int) -> float:
+def allowance(samples: float, dof: int) -> float:
     """By how much the error of m must grow because the weights were tuned on the same data.
 
     The estimate scatters more than with the true covariance, by (n − 2)/(n − dof − 2) in variance,

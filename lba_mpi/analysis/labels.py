@@ -29,6 +29,7 @@ OBSERVABLES = {
     "lambda_max": "Highest eigenvalue λ<sub>max</sub>",
     "pion_eta_ratio": "Mass ratio m<sub>π</sub>/m<sub>η</sub>",
     "pion_eta_ratio_g1": "Mass ratio m<sub>π</sub>/m<sub>η</sub> (γ¹)",
+    "pcac_mass": "PCAC quark mass am",
     "solver_iterations": "Iterations per solve",
     "acceptance": "Acceptance",
     "winding_acceptance": "Acceptance of winding steps",
@@ -46,6 +47,7 @@ PARTICLES = {
     "f0": ("f₀", "f₀"),
 }
 """The name, and the subscript of the mass."""
+OTHER_CHANNELS = {"pcac": "Quark (PCAC)", "axial": "Axial"}
 OPERATORS = {"": "", "g5": " (γ⁵)", "g0": " (γ⁰)", "g1": " (γ¹)"}
 KEYS = {
     "beta": "β",
@@ -64,6 +66,8 @@ KEYS = {
 LAWS = {
     "pion_mass linear in kappa": "m<sub>π</sub> linear in κ",
     "pion_mass^(3/2) linear in 1/kappa": "m<sub>π</sub><sup>3/2</sup> linear in 1/κ",
+    "pcac_mass linear in 1/kappa": "PCAC mass linear in 1/κ",
+    "pcac_mass quadratic in 1/kappa": "PCAC mass quadratic in 1/κ",
     "peak of solver_iterations": "peak of the solver's iterations",
 }
 UNITS = {"q_ops": "Q operations", "seconds": "seconds"}
@@ -78,7 +82,7 @@ def looked_up(labels: Mapping[str, str], name: str) -> Markup:
 
 
 def channel(name: str) -> Markup:
-    words, _, operator = _meson(name) or (name, "", "")
+    words, _, operator = _meson(name) or (OTHER_CHANNELS.get(name, name), "", "")
     return escape(words + operator)
 
 

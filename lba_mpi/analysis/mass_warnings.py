@@ -12,13 +12,13 @@ LARGEST_EXCESS = 3.0  # in errors of the mass
 
 def doubtful_masses(point: Point) -> Iterator[str]:
     ensemble = point.ensemble
-    for name in sorted(ensemble.options.fit_ranges.keys() - point.mesons.keys()):
+    for name in sorted(ensemble.options.fit_ranges.keys() - point.verdicts.keys()):
         yield f"no {name} mass: the channel has no data"
     if ensemble.job["algorithm"]["name"] == "quenched" and "eta" in point.mesons:
         yield "quenched singlets: without sea quarks the eta and f0 correlators are not of states"
-    for name, meson in point.mesons.items():
-        verdict, chosen = meson.verdict, name in ensemble.options.fit_ranges
-        if not (chosen or (name in ("pion", "eta") and verdict.status != TOO_SHORT)):
+    for name, verdict in point.verdicts.items():
+        chosen = name in ensemble.options.fit_ranges
+        if not (chosen or (name in ("pion", "eta", "pcac") and verdict.status != TOO_SHORT)):
             continue
         fit, mass = verdict.fit, point.estimates.get(f"{name}_mass")
         if fit is None:
@@ -29,6 +29,6 @@ def doubtful_masses(point: Point) -> Iterator[str]:
         elif mass and mass.error and verdict.excess > LARGEST_EXCESS * mass.error:
             yield (
                 f"extrapolated mass: the {name}'s effective mass ends "
-                f"{verdict.excess / mass.error:.0f} errors above its mass, which is right only if "
+                f"{verdict.excess / mass.error:.0f} errors off its mass, which is right only if "
                 "a single excited state is left; use a larger T"
             )

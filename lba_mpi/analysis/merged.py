@@ -9,6 +9,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from lba_mpi.analysis.averages import Array, Chains
 from lba_mpi.analysis.entry import Entry
 from lba_mpi.analysis.estimates import WINDOW_FACTOR, Obs, gamma_method
 from lba_mpi.analysis.point import Point
@@ -67,11 +68,24 @@ def load_results(
 def _observables(
     group: h5py.Group, entry: Entry, wanted: Collection[str] | None
 ) -> Iterator[tuple[str, Obs]]:
-    for table in group.get("fluctuations", {}).values():
-        chains = {name: range(*bins) for name, bins in json.loads(table["bins"][()]).items()}
-        for row, name in enumerate(table["names"].asstr()[()]):
-            if wanted is None or name in wanted:
-                value = entry["observables"][name]["value"]
-                yield name, gamma_method(table["deltas"][row], chains, value)
+    for chains, found in fluctuation_tables(group, wanted):
+        for name, deltas in found.items():
+            yield name, gamma_method(deltas, chains, entry["observables"][name]["value"])
         # What the user derives from these then gets its error in the same way.
         Obs.S_dict.setdefault(next(iter(chains)).partition("|")[0], WINDOW_FACTOR)
+
+
+def fluctuation_tables(
+    group: h5py.Group, wanted: Collection[str] | None
+) -> Iterator[tuple[Chains, dict[str, Array]]]:
+    """Of one point: the bins, and δ in each by observable."""
+    for table in group.get("fluctuations", {}).values():
+        chains = {name: range(*bins) for name, bins in json.loads(table["bins"][()]).items()}
+        rows, deltas = enumerate(table["names"].asstr()[()]), table["deltas"]
+        yield chains, {name: deltas[row] for row, name in rows if wanted is None or name in wanted}
+
+
+def fluctuations_of(path: Path, number: int, name: str) -> tuple[Chains, Array]:
+    with reading_hdf5(path, KIND) as file:
+        tables = fluctuation_tables(file[f"runs/{number}"], [name])
+        return next((chains, found[name]) for chains, found in tables if found)

@@ -65,6 +65,8 @@ def correlators(ensemble: Ensemble) -> Iterator[tuple[str, Average]]:
                 yield name, correlator
             elif disconnected is not None:
                 yield name, correlator + channel.disconnected * disconnected[channel.gamma]
+    if pion is None and connected is None and (pion := ensemble.expectation("pcac.pion")):
+        yield "pion", pion
 
 
 def fit_meson(name: str, correlator: Average, ensemble: Ensemble, frozen: bool) -> Meson:

@@ -27,8 +27,8 @@ class Options:
         if self.sector is not None:
             _check_count("the charge sector |Q|", self.sector, 0)
         for name, (first, last) in self.fit_ranges.items():
-            if name not in CHANNELS:
-                raise InputError(f"there is no channel {name!r}; choose from {', '.join(CHANNELS)}")
+            if name not in (known := [*CHANNELS, "pcac"]):
+                raise InputError(f"there is no channel {name!r}; choose from {', '.join(known)}")
             _check_count(f"the start of the fit range of {name}", first, 0)
             _check_count(f"the end of the fit range of {name}", last, first + 1)
 

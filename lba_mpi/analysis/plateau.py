@@ -63,7 +63,7 @@ def find_plateau(
     fits = _candidates(values, cov, constant)
     if not any(_describes(result, values, cov, constant) for result in fits):
         return Verdict(NO_PLATEAU, constant)
-    return _average(fits, cov, constant)
+    return average_of(fits, cov, constant)
 
 
 def _candidates(values: Array, cov: Covariance, constant: bool) -> list[Fit]:
@@ -84,7 +84,7 @@ def _candidates(values: Array, cov: Covariance, constant: bool) -> list[Fit]:
 
     fits = list(filter(finds_ground_state, ranges(1).one_state()))
     if fits:
-        guess = _weights(fits, cov) @ [result.mass for result in fits]
+        guess = float(_weights(fits, cov) @ [result.mass for result in fits])
         fits += filter(finds_ground_state, ranges(2).two_states(guess))
     return fits
 
@@ -117,7 +117,7 @@ def _weights(fits: Sequence[Fit], cov: Covariance) -> Array:
     return weights / weights.sum()
 
 
-def _average(fits: Sequence[Fit], cov: Covariance, constant: bool) -> Verdict:
+def average_of(fits: Sequence[Fit], cov: Covariance, constant: bool) -> Verdict:
     weights = _weights(fits, cov)
     masses, prior_errors = np.array([(result.mass, result.prior_error) for result in fits]).T
     gradients = np.array([result.gradient for result in fits])
@@ -127,7 +127,7 @@ def _average(fits: Sequence[Fit], cov: Covariance, constant: bool) -> Verdict:
     further = np.hypot(spread, weights @ prior_errors)
     gradient = _widened(weights @ gradients, further, disagreement, cov)
     # Weights within a factor e, 2 in Akaike's criterion, are a tie; of those the longest fit leads.
-    k = max(np.flatnonzero(weights >= weights.max() / np.e), key=lambda k: fits[k].dof)
+    k = int(np.argmax((weights >= weights.max() / np.e) * [result.dof for result in fits]))
     leader = replace(fits[k], mass=mass, gradient=gradient)
     excess = float(weights @ [result.excess for result in fits])
     return Verdict(PLATEAU, constant, leader, float(weights[k]), spread, excess)

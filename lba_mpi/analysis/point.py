@@ -10,6 +10,8 @@ from lba_mpi.analysis.ensemble import Ensemble
 from lba_mpi.analysis.estimates import Estimate, estimate
 from lba_mpi.analysis.mesons import Meson, correlators, fit_meson
 from lba_mpi.analysis.observables import plain_averages
+from lba_mpi.analysis.pcac import FIRST, quark_mass
+from lba_mpi.analysis.plateau import Verdict
 
 FEWEST_TUNNELLINGS, FEWEST_IN_A_REPLICA = 20, 5
 
@@ -20,6 +22,12 @@ class Point:
     estimates: dict[str, Estimate] = field(default_factory=dict)
     mesons: dict[str, Meson] = field(default_factory=dict)
     not_finite: list[str] = field(default_factory=list)
+    pcac: Meson | None = None
+
+    @property
+    def verdicts(self) -> dict[str, Verdict]:
+        fitted = self.mesons | ({"pcac": self.pcac} if self.pcac else {})
+        return {name: meson.verdict for name, meson in fitted.items()}
 
     @property
     def tunnellings(self) -> int:
@@ -71,4 +79,13 @@ def analyse(ensemble: Ensemble) -> Point:
             point.add(f"{name}.{t}", meson.correlator[t])
         for t in distances:
             point.add(f"{name}_effective_mass.{t}", meson.effective_mass(t))
+    if (pcac := quark_mass(ensemble)) and (axial := ensemble.expectation("axial")):
+        point.pcac = pcac
+        point.add("pcac_mass", pcac.mass)
+        for name, vector, first in (
+            ("axial", axial, 0),
+            ("pcac_effective_mass", pcac.correlator, FIRST),
+        ):
+            for t in range(first, len(vector.value)):
+                point.add(f"{name}.{t}", vector[t])
     return point

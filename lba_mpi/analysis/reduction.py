@@ -9,19 +9,21 @@ import os
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import IO
 
 from tqdm import tqdm
 
-from lba_mpi.analysis import exports, scan
+from lba_mpi.analysis import exports, pyerrors_json, scan
 from lba_mpi.analysis.ensemble import Ensemble
 from lba_mpi.analysis.entry import Entry, make_entry
-from lba_mpi.analysis.merged import KIND, MERGED, REDUCED, write_point
+from lba_mpi.analysis.merged import KIND, MERGED, REDUCED, fluctuations_of, write_point
 from lba_mpi.analysis.options import Options
 from lba_mpi.analysis.point import analyse
 from lba_mpi.analysis.report import Report
 from lba_mpi.analysis.sources import Sources
+from lba_mpi.analysis.stored_fields import first_field
 from lba_mpi.errors import InputError
 from lba_mpi.storage.files import publishing, publishing_hdf5
 
@@ -29,7 +31,7 @@ Folder = str | os.PathLike[str]
 
 MOST_DETAILED_POINTS = 6
 """A larger scan gets summaries; a point's own tables and figures come from reducing its folder."""
-OPTIONAL_FILES = ("report.html", "best.csv", "kappa_c.csv", "missing.csv")
+OPTIONAL_FILES = ("report.html", pyerrors_json.NAME, "best.csv", "kappa_c.csv", "missing.csv")
 
 
 def reduce(
@@ -49,7 +51,7 @@ def reduce(
         bin_size: updates per bin; by default only very long runs are binned.
         sector: average only over fields with this |Q|.
         fit_ranges: the first and last Δt of the fit, by channel: `{"pion": (5, 10)}`.
-        report: whether to make the HTML report and the figures.
+        report: whether to make the HTML report, the figures and pyerrors' JSON file.
         out: a folder to write to in place of `reduced/`.
 
     Raises:
@@ -83,11 +85,11 @@ class Reduction:
     def run(self, options: Options, with_report: bool) -> None:
         _make_writable(self.out)
         report = Report(str(self.folder)) if with_report else None
-        self._analyse(options, report if self.detailed else None)
+        origins = self._analyse(options, report if self.detailed else None)
         keys = self._sources.keys
         files: dict[str, Iterable[str | bytes]] = {}
         if self._sources.scan:
-            points = [scan.digest(entry) for entry in self.entries()]
+            points = list(map(scan.digest, self.entries(), origins))
             self.scan = {"folder": str(self.folder), "keys": keys, "points": len(self._sources)}
             self.scan |= scan.summarise(points) | {"missing": self._sources.missing}
             for part in ("best", "kappa_c", "missing"):
@@ -99,11 +101,13 @@ class Reduction:
         self._publish("results.csv", exports.results_csv(self.entries(), keys))
         if report:
             files |= report.files()
+            files[pyerrors_json.NAME] = pyerrors_json.compressed(self.out / MERGED, self.detailed)
         for name, content in files.items():
             self._publish(name, content)
         self._remove_outdated(files)
 
-    def _analyse(self, options: Options, report: Report | None) -> None:
+    def _analyse(self, options: Options, report: Report | None) -> list[scan.Origin]:
+        origins = []
         sources = tqdm(self._sources, unit="point", leave=False, delay=2, disable=None)
         with publishing_hdf5(self.out / MERGED, None, KIND, {}) as merged:
             for number, (name, scanned, runs) in enumerate(sources):
@@ -111,8 +115,13 @@ class Reduction:
                 entry = make_entry(point, name, scanned)
                 print(json.dumps(entry, allow_nan=False), file=self._spool)
                 write_point(merged, number, point, entry)
+                chain = first_field(runs[0]) or point.ensemble.name
+                origins.append(
+                    scan.Origin(chain, partial(fluctuations_of, self.out / MERGED, number))
+                )
                 if report:
                     report.add_point(point, entry, prefix=f"{name}." if self._sources.scan else "")
+        return origins
 
     def _publish(self, name: str, content: Iterable[str | bytes]) -> None:
         path = self.out / name

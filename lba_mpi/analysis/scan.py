@@ -8,12 +8,13 @@ import sys
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lba_mpi.analysis.averages import Array
-from lba_mpi.analysis.critical import kappa_c_from_masses, kappa_c_from_peak
+from lba_mpi.analysis.averages import Array, Chains
+from lba_mpi.analysis.covariance import correlation
+from lba_mpi.analysis.critical import MASSES, kappa_c_from_masses, kappa_c_from_peak
 from lba_mpi.analysis.diagnostics import SHORTEST_RUN, UNSOUND
 from lba_mpi.analysis.entry import COSTS, Entry, has_signal, headline, strict
 from lba_mpi.analysis.exports import COST_COLUMNS, NUMBERS, warning_kinds
@@ -27,6 +28,13 @@ TECHNICAL_KEYS = (
 """These change the cost of a result, but not the result."""
 SMALLEST_MASS_TIMES_SIZE = 3.0
 """Lighter pions feel the box too much to be extrapolated."""
+
+
+class Origin(NamedTuple):
+    chain: str
+    """Points that share it were measured on the same fields."""
+    fluctuations: Callable[[str], tuple[Chains, Array]]
+    """Reads those of an observable."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +51,9 @@ class Digest:
     sound: bool
     numbers: dict[str, Array]
     """For each observable, its `COLUMNS`; NaN where there is none."""
+    origin: Origin | None = None
+    sea_kappa: float | None = None
+    """That of the stored fields that it measured."""
 
     def get(self, observable: str, column: str) -> float:
         row = self.numbers.get(observable)
@@ -62,7 +73,7 @@ class Digest:
         return {k: v for k, v in self.scanned.items() if k not in physics and v is not None}
 
 
-def digest(entry: Entry) -> Digest:
+def digest(entry: Entry, origin: Origin | None = None) -> Digest:
     algorithm = entry["job"]["algorithm"]
     variant = algorithm.get("correction") or algorithm.get("update")
     variant = variant or (algorithm.get("extrapolate") and "extrapolated")
@@ -81,6 +92,8 @@ def digest(entry: Entry) -> Digest:
             sys.intern(name): np.array([fields[column] for column in COLUMNS], float)
             for name, fields in headline(entry).items()
         },
+        origin=origin,
+        sea_kappa=(entry.get("fields") or {}).get("sea", {}).get("kappa"),
     )
 
 
@@ -164,7 +177,12 @@ def theories(points: Sequence[Digest]) -> Iterator[tuple[Entry, list[Digest]]]:
         return {"physics": physics, "ensemble": quarks if point.exact else point.scheme}
 
     for group in grouped((point for point in points if point.scanned.get("kappa")), theory):
-        yield theory(group[0]), group
+        is_valence = any(p.sea_kappa not in (None, p.scanned["kappa"]) for p in group)
+        seas = grouped(group, lambda point: point.sea_kappa) if is_valence else [group]
+        for sea in seas:  # valence quarks have another κ_c on each
+            shared = theory(sea[0])
+            shared["physics"] |= {"sea_kappa": sea[0].sea_kappa} if len(seas) > 1 else {}
+            yield shared, sea
 
 
 def against_kappa(group: Iterable[Digest], name: str) -> Array:
@@ -173,14 +191,34 @@ def against_kappa(group: Iterable[Digest], name: str) -> Array:
     return np.array([row for row in rows if row[2] > 0]).reshape(-1, 3).T
 
 
-def roomy(group: Iterable[Digest]) -> list[Digest]:
-    return [p for p in group if p.get("pion_mass", "value") * p.size >= SMALLEST_MASS_TIMES_SIZE]
+def to_fit(group: Iterable[Digest], name: str) -> tuple[Array, Array, Array, Array]:
+    """κ, values, errors and their correlation. The PCAC relation holds in a small box too."""
+    points = [
+        p
+        for p in group
+        if p.get(name, "error") > 0
+        and (name != "pion_mass" or p.get(name, "value") * p.size >= SMALLEST_MASS_TIMES_SIZE)
+    ]
+    matrix, chains = np.eye(len(points)), defaultdict[str, dict[int, Any]](dict)
+    for k, point in enumerate(points):
+        if point.origin:
+            chains[point.origin.chain][k] = point.origin.fluctuations
+    for readers in chains.values():
+        if len(readers) > 1:
+            block = np.ix_([*readers], [*readers])
+            matrix[block] = correlation([read(name) for read in readers.values()])
+    kappa, value, error = against_kappa(points, name)
+    return kappa, value, error, matrix
 
 
 def _critical_kappas(points: Sequence[Digest]) -> Iterator[Entry]:
     for theory, group in theories(points):
         for result in (
-            *kappa_c_from_masses(*against_kappa(roomy(group), "pion_mass")),
-            *kappa_c_from_peak(*against_kappa(group, "solver_iterations")),
+            *(
+                found
+                for name in MASSES
+                for found in kappa_c_from_masses(*to_fit(group, name), name)
+            ),
+            *kappa_c_from_peak(*to_fit(group, "solver_iterations")),
         ):
             yield theory | result

@@ -39,6 +39,12 @@ def chain_name(run: StoredRun) -> str | None:
     return digest([fields[update]["identity"] for update in _order(run)])[:16]
 
 
+def first_field(run: StoredRun) -> str | None:
+    """Unlike `chain_name`, it is the same for a run that has not yet measured all its fields."""
+    fields = run.ensemble["fields"] if run.ensemble else []
+    return next((fields[update]["identity"] for update in _order(run)), None)
+
+
 def inherited_approximation(run: StoredRun) -> str | None:
     if not is_on_files(run.job):
         return None

@@ -12,7 +12,14 @@ from lba_mpi.analysis.exports import warning_kinds
 
 COST_OBSERVABLES = ("plaquette", "pion.3", "charge_squared")
 """The costs that summaries of a scan show; the files have them all."""
-OVERVIEW_OBSERVABLES = ("plaquette", "condensate", "charge_squared", "pion_mass", "lambda_min")
+OVERVIEW_OBSERVABLES = (
+    "plaquette",
+    "condensate",
+    "charge_squared",
+    "pion_mass",
+    "pcac_mass",
+    "lambda_min",
+)
 
 
 class Table(NamedTuple):
@@ -80,10 +87,10 @@ def point_tables(entry: Entry, channels: Iterable[str]) -> Iterator[Table]:
         (_rounding_row(case, observables) for case in rounding.cases(entry["job"])),
     )
     for name in channels:
-        distances = range(sum(key.startswith(f"{name}.") for key in observables))
-        kinds = (name, f"{name}_effective_mass")
+        kinds = ("axial" if name == "pcac" else name, f"{name}_effective_mass")
+        distances = range(sum(key.startswith(f"{kinds[0]}.") for key in observables))
         yield _table(
-            f"Correlator {name}",
+            f"Correlator {kinds[0]}",
             ["t", "C(t)", "effective mass"],
             ([str(t), *(_value(observables.get(f"{k}.{t}")) for k in kinds)] for t in distances),
         )._replace(detail=True)

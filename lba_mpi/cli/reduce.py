@@ -37,7 +37,7 @@ def _fit_ranges(
     metavar="CHANNEL=FIRST:LAST",
     help="Fit this range, such as pion=5:10, in place of the automatic one. Repeatable.",
 )
-@click.option("--no-report", is_flag=True, help="Only numbers: no HTML report, no figures.")
+@click.option("--no-report", is_flag=True, help="Only numbers: no report, no pyerrors file.")
 @click.option("--out", type=Path, metavar="OUT", help="Write here instead of DIR/reduced.")
 def command(
     folders: tuple[Path, ...],

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from lba_mpi.analysis.figures import chains, masses, polynomials
+from lba_mpi.analysis.figures import chains, masses, pcac, polynomials
 from lba_mpi.analysis.figures.layout import Plot
 from lba_mpi.analysis.figures.scans import scan_plots
 from lba_mpi.analysis.point import Point
@@ -14,6 +14,7 @@ POINT_FIGURES = (
     chains.charge_history,
     chains.autocorrelations,
     masses.mesons,
+    pcac.plateau,
     polynomials.approximation_error,
     polynomials.rounding_errors,
 )

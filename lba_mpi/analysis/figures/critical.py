@@ -1,4 +1,4 @@
-"""The extrapolation of the pion's mass to κ_c, by each law."""
+"""The extrapolation of the masses to κ_c, by each law."""
 
 from collections.abc import Iterator, Sequence
 
@@ -8,19 +8,20 @@ from matplotlib.axes import Axes
 
 from lba_mpi.analysis import labels
 from lba_mpi.analysis.averages import Array
-from lba_mpi.analysis.critical import LAWS, Extrapolation, extrapolations
+from lba_mpi.analysis.critical import LAWS, MASSES, Extrapolation, extrapolations
 from lba_mpi.analysis.estimates import with_error
 from lba_mpi.analysis.figures.layout import COLOURS, MARKERS, Plot, Style, drawn, panels
-from lba_mpi.analysis.scan import SMALLEST_MASS_TIMES_SIZE, Digest, against_kappa, roomy, theories
+from lba_mpi.analysis.scan import SMALLEST_MASS_TIMES_SIZE, Digest, against_kappa, theories, to_fit
 
 MOST_THEORIES = len(COLOURS)
+SYMBOLS = {"pion_mass": r"am_\pi", "pcac_mass": r"am_\mathrm{PCAC}"}
 
 
 def critical_kappas(points: Sequence[Digest]) -> Iterator[Plot]:
     fitted = [
         (theory, group, fits)
         for theory, group in theories(points)
-        if (fits := list(extrapolations(*against_kappa(roomy(group), "pion_mass"))))
+        if (fits := [fit for m in MASSES for fit in extrapolations(*to_fit(group, m), m)])
     ]
     laws = [law for law in LAWS if any(fit.law == law for *_, fits in fitted for fit in fits)]
     if not laws:
@@ -33,19 +34,20 @@ def critical_kappas(points: Sequence[Digest]) -> Iterator[Plot]:
             result = Markup("κ<sub>c</sub> = ") + with_error(fit.value, fit.error)
             label = drawn(Markup(", ").join(filter(None, [*name, result])), longest=80)
             ax = axes[laws.index(fit.law)]
-            _draw(ax, fit, against_kappa(group, "pion_mass"), index, label)
+            _draw(ax, fit, against_kappa(group, LAWS[fit.law].mass), index, label)
     for ax, law in zip(axes, laws, strict=True):
-        p, q = LAWS[law]
+        mass, p, q, _ = LAWS[law]
         ax.set_title(drawn(labels.looked_up(labels.LAWS, law)))
         ax.set_xlabel("κ" if q == 1 else "1/κ")
-        ax.set_ylabel(r"$am_\pi$" if p == 1 else r"$(am_\pi)^{3/2}$")
-        ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
+        ax.set_ylabel(f"${SYMBOLS[mass]}$" if p == 1 else f"$({SYMBOLS[mass]})^{{3/2}}$")
+        lowest = np.nanmin([0, *(point.get(mass, "value") for point in points)])
+        ax.set_ylim(1.3 * lowest, 1.15 * ax.get_ylim()[1])
         ax.legend(loc="upper right" if q == 1 else "upper left")
     caption = (
-        "The pion's mass, extrapolated to zero. Bands are one standard deviation of the fit; the "
-        "difference between the two laws shows the systematic error. Open symbols are not fitted: "
-        f"the mass times L is below {SMALLEST_MASS_TIMES_SIZE:g}, or the point lies beyond the "
-        "lightest pion, or is too heavy for the law."
+        "Masses, extrapolated to zero. Bands are one standard deviation of the fit; the "
+        "difference between the laws shows the systematic error. Open symbols are not fitted: "
+        f"the pion's mass times L is below {SMALLEST_MASS_TIMES_SIZE:g}, or the point lies "
+        "beyond the lightest, or is too heavy for the law."
     )
     if len(fitted) > MOST_THEORIES:
         caption += f" Another {len(fitted) - MOST_THEORIES} extrapolations are not drawn."
@@ -53,14 +55,14 @@ def critical_kappas(points: Sequence[Digest]) -> Iterator[Plot]:
 
 
 def _draw(ax: Axes, fit: Extrapolation, data: Array, index: int, label: str) -> None:
-    (p, q), (kappa, mass, error), colour = LAWS[fit.law], data, COLOURS[index]
+    (_, p, q, _), (kappa, mass, error), colour = LAWS[fit.law], data, COLOURS[index]
     points = np.array([kappa**q, mass**p, p * mass ** (p - 1) * error])
     used = np.isin(kappa, fit.kappas)
     dots: Style = {"color": colour, "marker": MARKERS[index], "ms": 4.5, "ls": "", "lw": 1}
     ax.errorbar(*points[:, used], label=label, **dots)
     ax.errorbar(*points[:, ~used], markerfacecolor="white", **dots)
     beyond = fit.value + min(3 * fit.error, fit.value / 10)
-    kappas = np.linspace(fit.kappas[0], beyond, 100)
+    kappas = np.linspace(fit.kappas[0], max(beyond, fit.kappas[-1]), 100)
     height, width = fit.band(kappas)
     ax.plot(kappas**q, height, color=colour, linewidth=1)
     ax.fill_between(kappas**q, height - width, height + width, color=colour, alpha=0.25, lw=0)
