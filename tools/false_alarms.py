@@ -13,9 +13,9 @@ import lba_mpi
 from lba_mpi.job.examples import examples
 
 SOUND = (
-    *("demo=25", "schwinger-8x20=10", "schwinger-8x20-hmc=15", "schwinger-4x4=3"),
-    *("schwinger-16x40-fast=8", "schwinger-16x40-winding=8", "mesons-8x20=2"),
-    *("quenched-topology=26", "qcd-4x6=3"),
+    *("demo=20", "schwinger-8x20=5", "schwinger-8x20-hmc=14", "schwinger-4x4=2"),
+    *("schwinger-16x40-fast=10", "schwinger-16x40-winding=6", "mesons-8x20=1"),
+    *("quenched-topology=40", "qcd-4x6=2"),
 )
 """Left out are the jobs at 16 × 40 without winding, whose charge is too slow."""
 
