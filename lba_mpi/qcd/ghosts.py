@@ -3,6 +3,9 @@
 A ghost plane is read by one hop alone, which takes the half h = ψ↑ ∓ e_μψ↓ of it (see `hopping`).
 So its owner sends h, and the ghost becomes the spinor (h, 0), whose half is h again. No hop reads a
 corner, so the faces of both split directions travel at once.
+
+No quark hops across a Schrödinger functional's boundary, so nothing travels there. The ghosts of
+slice 0 stay zero, like that slice itself.
 """
 
 from typing import Any, NamedTuple
@@ -22,6 +25,8 @@ from lba_mpi.parallel.simd.native import address_of, array_at
 from lba_mpi.qcd.hopping import AHEAD, BEHIND, half
 from lba_mpi.qcd.su3 import store_triple
 
+NOBODY = -1  # as a neighbour
+
 
 class Ghosts(NamedTuple):
     axes: NDArray[Any]  # of `AXIS`, for the split directions, with offsets into `room`
@@ -36,6 +41,8 @@ class Ghosts(NamedTuple):
         for axis in self.axes:
             planes = axis.layer // like.nbytes
             for side in range(2):
+                if axis.rank[side] == NOBODY:
+                    continue
                 letter = room + axis.face[side]
                 if axis.mate[side] != ELSEWHERE:
                     letter = mailboxes.outbox(mpi, axis.topic, side)
@@ -60,6 +67,8 @@ class Ghosts(NamedTuple):
         for axis in self.axes:
             planes = axis.layer // like.nbytes
             for side in range(2):
+                if axis.rank[side] == NOBODY:
+                    continue
                 letter = receive(mpi, axis, side, room)
                 for i in range(planes):
                     row = self.rows[first + i, 1, side]
@@ -83,7 +92,7 @@ def _unpack(psi: Field, halves: Field) -> None:
             store(psi, 12 * site + 6 + i, zero(psi))
 
 
-def ghosts_for(grid: ProcessGrid, half_row: Field) -> Ghosts:
+def ghosts_for(grid: ProcessGrid, half_row: Field, open_in_time: bool) -> Ghosts:
     """For spinors whose rows are twice as long as this one."""
     numbers = np.arange(np.prod(grid.padded)).reshape(grid.padded)
     axes, rows, used = [], [np.zeros((0, 2, 2), np.int64)], 0
@@ -94,4 +103,7 @@ def ghosts_for(grid: ProcessGrid, half_row: Field) -> Ghosts:
         a, b, c, d, used = range(used, used + 5 * face, face)
         axes.append(describe_axis(grid, mu, used, (1, face, face), (a, b), (c, d)))
     room = aligned_zeros((max(used // half_row.nbytes, 1), half_row.size), half_row.dtype)
-    return Ghosts(np.array(axes, AXIS), np.ascontiguousarray(np.concatenate(rows)), room, grid.mpi)
+    table = np.array(axes, AXIS)
+    if open_in_time and grid.ranks[0] > 1:
+        table["rank"][0, np.equal(grid.position[0], (0, grid.ranks[0] - 1))] = NOBODY
+    return Ghosts(table, np.ascontiguousarray(np.concatenate(rows)), room, grid.mpi)

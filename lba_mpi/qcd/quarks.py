@@ -73,6 +73,7 @@ class Quarks:
             self.weights[times == last, 0] *= -1
 
         self.rows = np.flatnonzero(self.lines >= 0)  # of this rank, with quarks
+        self._open_in_time = functional is not None
         self._hop_rows = np.unique(lattice.neighbours[self.rows, :, BEHIND])
         self._q = self._blank_operator(lattice.tiling)
         self.space = self._q.space
@@ -185,9 +186,9 @@ class Quarks:
             ),
             blocks=halves(2 * BLOCK, rows, 2),
             c0=self.c0,
-            there=wavefront(lattice, self.rows.tolist(), back=False),
-            there_and_back=wavefront(lattice, self.rows.tolist(), back=True),
-            ghosts=ghosts_for(lattice.grid, halves(6)),
+            there=wavefront(lattice, self.rows.tolist(), self._open_in_time, back=False),
+            there_and_back=wavefront(lattice, self.rows.tolist(), self._open_in_time, back=True),
+            ghosts=ghosts_for(lattice.grid, halves(6), self._open_in_time),
             work=halves(12, 2, rows),
             plane=halves(12),
         )

@@ -23,10 +23,11 @@ Task = tuple[int, int, int]
 Tasks = NDArray[np.int64]
 
 
-def wavefront(lattice: Lattice, rows: list[int], back: bool) -> Tasks:
+def wavefront(lattice: Lattice, rows: list[int], open_in_time: bool, back: bool) -> Tasks:
     """The hop to the even sites of these rows, and if asked, `back` to their odd sites."""
     around = {row: set(lattice.neighbours[row].flat) for row in rows}
-    ghosts = set(np.flatnonzero(lattice.lines < 0))
+    empty = open_in_time & (lattice.times == 0)  # nobody waits for a slice without quarks
+    ghosts = set(np.flatnonzero((lattice.lines < 0) & ~empty))
     unknown = ghosts | set(rows)  # rows whose even sites are still to come
     waiting = set(rows if back else ())
     tasks = []

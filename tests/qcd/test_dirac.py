@@ -112,6 +112,18 @@ def test_half_spinors_travel_and_give_the_same_bits(monkeypatch, by_messages):
         assert grid.mpi["face_bytes"] - before == sites * 6 * 16
 
 
+@pytest.mark.mpi(min_size=2)
+def test_nothing_travels_across_the_functionals_boundary():
+    """On four ranks, the first has only the slice without quarks."""
+    theory, links = Theory("sf"), random_links(8, 4, sf=True)
+    v = random_complex(12 * theory.sites(links, 1).sum())
+    model = Model(theory, links, WORLD, grid=[WORLD.size, 1])
+    before = model.grid.mpi["face_bytes"].copy()
+    assert_array_equal(applied(model, v), applied(Model(theory, links), v))
+    sides = 1 if WORLD.rank in (0, WORLD.size - 1) else 2
+    assert model.grid.mpi["face_bytes"] - before == sides * 8**3 * 6 * 16
+
+
 def test_plane_waves():
     theory, links = Theory("antiperiodic"), np.tile(np.eye(3), (4, 8, 8, 8, 4, 1, 1))
     p, spinor = 2 * np.pi * np.array([1.5 / 4, 1 / 8, 2 / 8, 5 / 8]), random_complex((4, 3))
