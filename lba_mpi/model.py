@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from lba_mpi.job import Job
 from lba_mpi.numerics.mixed import TwoPrecisions
+from lba_mpi.numerics.series import Operator
 from lba_mpi.numerics.shifted import ShiftedSolver
 from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.grid import ProcessGrid
@@ -134,8 +135,8 @@ class BosonicQuarks(Quarks, Protocol):
         """The operator as a dense matrix on every rank, for small lattices."""
 
 
-class Bosons(Distributed, Protocol):
-    """One field for each root z of a polynomial, with the action Σ |(Q − √z) φ|²."""
+class LocalBosons(Distributed, Protocol):
+    """One field for each root z of a polynomial, with a local action."""
 
     n: int
 
@@ -150,6 +151,10 @@ class Bosons(Distributed, Protocol):
 
     def restore(self) -> None: ...
 
+
+class Bosons(LocalBosons, Protocol):
+    """With the action Σ |(Q − √z) φ|²."""
+
     def redraw(self, solver: ShiftedSolver, generator: Generator, update: int) -> int:
         """Draw the fields afresh for the present links. Returns the Q operations."""
 
@@ -160,6 +165,27 @@ class WithBosons(Model, Protocol):
     def quarks(self) -> BosonicQuarks: ...
 
     def bosons(self, roots: Complex) -> Bosons: ...
+
+
+class FilteredBosons(LocalBosons, Protocol):
+    """They stand for 1 / |det(z − K)|², where det M ∝ det(1 − K) on the odd sites."""
+
+    def set_polynomial(self, roots: Complex, a2: float) -> None:
+        """The links also get the weight exp(−2a₂ Tr K²); a₂ is 0 if an extent is 4."""
+
+    def redraw(self, solve: Callable[[complex, Field], Field], streams: "Streams") -> None:
+        """Draw the fields afresh for the present links. solve(z, b) is (z − K)⁻¹b."""
+
+
+@runtime_checkable
+class WithFilter(Model, Protocol):
+    radius: float
+    """A bound on ‖K‖ that holds on every field. Tr K must be 0."""
+
+    def hopping(self, q: Any) -> Operator:
+        """K, on the links of this even-odd operator. It counts as one Q operation."""
+
+    def filtered_bosons(self, n: int) -> FilteredBosons: ...
 
 
 class Determinant(Protocol):

@@ -5,9 +5,10 @@ and changes nothing in the chain. Calls are collective.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 from lba_mpi.algorithms.base import Record
-from lba_mpi.algorithms.corrections import Correction, build_correction
+from lba_mpi.algorithms.corrections.base import Correction, Judge
 from lba_mpi.numerics.lanczos import spectrum_ends
 from lba_mpi.numerics.space import Dirac, square
 from lba_mpi.parallel.random import Generator
@@ -15,28 +16,23 @@ from lba_mpi.parallel.random import Generator
 Audit = Callable[[Dirac, Dirac, int], Record]
 
 
-def _own_generator(correction: Correction) -> Generator:
+def _own_generator(correction: Judge) -> Generator:
     return Generator(correction.generator.key ^ 2)
 
 
 class SolverError:
     """By how much the exponent of the test or weight moves at a hundredth of the tolerance."""
 
-    def __init__(self, correction: Correction) -> None:
+    def __init__(self, correction: Judge) -> None:
         self.correction, given = correction, correction.settings
-        plain = given.correction.removesuffix("-adapted")  # which decides alike
-        given = given.model_copy(update={"correction": plain})
+        plain = {"correction": given.correction.removesuffix("-adapted")}  # which decides alike
         finer = {"tolerance": given.tolerance / 100, "max_iterations": 10 * given.max_iterations}
-        self.twins = [
-            build_correction(correction.quarks, settings, _own_generator(correction))
-            for settings in (given, given.model_copy(update=finer))
-        ]
+        self.changes: list[dict[str, Any]] = [plain, plain | finer]
 
     def __call__(self, old: Dirac, new: Dirac, update: int) -> Record:
         exponents = []
-        for twin in self.twins:
-            for name, numbers in twin.numbers().items():
-                numbers[...] = self.correction.numbers()[name]
+        for changes in self.changes:
+            twin = self.correction.twin(changes, _own_generator(self.correction))
             exponents.append(twin(old, new, update)["log_ratio" if twin.decides else "log_weight"])
         return {"solver_error": abs(exponents[0] - exponents[1])}
 

@@ -3,13 +3,12 @@
 import math
 
 from lba_mpi import job as keys
-from lba_mpi.algorithms.audits import Audit, SolverError, TopOfSpectrum
 from lba_mpi.algorithms.base import Algorithm
-from lba_mpi.algorithms.corrections import build_correction
 from lba_mpi.algorithms.determinant_ratios import ExactRatio, NoisyRatio, Ratio
+from lba_mpi.algorithms.filtered import FilteredBosonic
 from lba_mpi.algorithms.hmc import Hmc
 from lba_mpi.algorithms.integrators import Level, Term
-from lba_mpi.algorithms.local_bosonic import LocalBosonic
+from lba_mpi.algorithms.local_bosonic import ChebyshevBosonic, LocalBosonic
 from lba_mpi.algorithms.quenched import GlobalQuenched, LocalQuenched
 from lba_mpi.algorithms.solvers import MixedSolver, PlainSolver, SingleSolver, Solvers
 from lba_mpi.algorithms.terms import EvenSites, Plaquettes, Pseudofermion
@@ -20,6 +19,7 @@ from lba_mpi.model import (
     Model,
     Quarks,
     WithBosons,
+    WithFilter,
     WithGlobalHeatbath,
     WithWinding,
 )
@@ -34,7 +34,9 @@ def build_algorithm(model: Model, generator: Generator) -> Algorithm:
         case keys.Quenched(update="local"):
             return LocalQuenched(model, settings.reflections, generator)
         case keys.Lba() if isinstance(model, WithBosons):
-            algorithm = _local_bosonic(model, settings, generator)
+            algorithm = ChebyshevBosonic(model, settings, generator)
+        case keys.FilteredLba() if isinstance(model, WithFilter):
+            algorithm = FilteredBosonic(model, settings, generator)
         case keys.Hmc():
             algorithm = _hmc(model, settings, generator)
         case _:
@@ -43,14 +45,6 @@ def build_algorithm(model: Model, generator: Generator) -> Algorithm:
         assert isinstance(model, WithWinding)
         return _with_winding(algorithm, model, settings, generator)
     return algorithm
-
-
-def _local_bosonic(model: WithBosons, settings: keys.Lba, generator: Generator) -> LocalBosonic:
-    correction = build_correction(model.quarks, settings, generator)
-    audits: list[Audit] = [SolverError(correction)] if has_loose_tolerance(model.job) else []
-    if model.quarks.highest > 1:
-        audits.append(TopOfSpectrum(correction))
-    return LocalBosonic(model, settings, correction, generator, audits)
 
 
 def _hmc(model: Model, settings: keys.Hmc, generator: Generator) -> Hmc:
@@ -83,7 +77,7 @@ def _solvers(settings: keys.Hmc, quarks: Quarks) -> Solvers:
 
 
 def _with_winding(
-    inner: Algorithm, model: WithWinding, settings: keys.Lba | keys.Hmc, generator: Generator
+    inner: Algorithm, model: WithWinding, settings: keys.Bosonic | keys.Hmc, generator: Generator
 ) -> Winding:
     # The variance of the noisy exponent goes as Σ A² over the number of factors.
     factors, limit = math.ceil(model.vortex().norm()), settings.max_iterations

@@ -5,17 +5,19 @@
 Local sweeps over the links and n boson fields sample 1 / det P(Q²); a correction supplies the rest.
 """
 
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from numpy.typing import NDArray
 
-from lba_mpi.algorithms.audits import Audit
+from lba_mpi.algorithms.audits import Audit, SolverError, TopOfSpectrum
 from lba_mpi.algorithms.base import Algorithm, Record
-from lba_mpi.algorithms.corrections.base import Correction
-from lba_mpi.job import Lba
-from lba_mpi.job.precision import AUDIT_EVERY
-from lba_mpi.model import Distributed, WithBosons
+from lba_mpi.algorithms.corrections.base import Correction, Judge, build_correction
+from lba_mpi.job import Bosonic, Lba
+from lba_mpi.job.precision import AUDIT_EVERY, has_loose_tolerance
+from lba_mpi.model import Bosons, Distributed, LocalBosons, Model, WithBosons
+from lba_mpi.numerics.shifted import ShiftedSolver
 from lba_mpi.parallel.distributions import common_uniform
 from lba_mpi.parallel.random import Generator, Stream
 
@@ -23,17 +25,24 @@ Sweep = tuple[Callable[[Stream | None, bool], None], str | None]
 """How to sweep, and the purpose of a heatbath's random numbers; a reflection has none."""
 
 
+ROUGHEST = 1e-6
+"""Tolerance of the bosons' global heatbath, whose error is linear in it."""
+
+
 class LocalBosonic(Algorithm):
+    """The trajectory, for any polynomial."""
+
     def __init__(
         self,
-        model: WithBosons,
-        settings: Lba,
-        correction: Correction,
+        model: Model,
+        settings: Bosonic,
+        bosons: LocalBosons,
+        correction: Judge,
         generator: Generator,
         audits: Sequence[Audit] = (),
     ) -> None:
         self.model, self.correction, self.generator = model, correction, generator
-        self.bosons = bosons = model.bosons(correction.polynomial.roots)
+        self.bosons, self.passes = bosons, settings.passes or 1 + correction.decides
         self.mirrored, self.audits = settings.trajectory == "mirrored", audits
 
         # The reflections stand between the heatbaths. At either end of the list they would meet
@@ -77,14 +86,41 @@ class LocalBosonic(Algorithm):
         that. Turning the colours round in mid-trajectory would do too, but it retraces the way.
         """
         if not self.correction.decides:
-            return [self.sweeps], False
+            return [self.sweeps] * self.passes, False
         backwards = common_uniform(self.generator.stream("direction", number)) < 0.5
-        if self.mirrored:
-            return [self.sweeps, self.sweeps[::-1]], backwards
-        return [self.sweeps[::-1] if backwards else self.sweeps] * 2, backwards
+        both = [self.sweeps, self.sweeps[::-1]]
+        if not self.mirrored:
+            return [both[backwards]] * self.passes, backwards
+        # An even number of passes to and fro is its own mirror image.
+        first = backwards * self.passes
+        return [both[(first + count) % 2] for count in range(self.passes)], backwards
+
+    @abstractmethod
+    def redraw(self, number: int) -> int:
+        """Fit the state to links that the algorithm did not make. Returns the Q operations."""
 
     def fields(self) -> dict[str, Distributed]:
         return {"bosons": self.bosons}
+
+
+class ChebyshevBosonic(LocalBosonic):
+    bosons: Bosons
+    correction: Correction
+
+    def __init__(self, model: WithBosons, settings: Lba, generator: Generator) -> None:
+        correction = build_correction(model.quarks, settings, generator)
+        audits: list[Audit] = [SolverError(correction)] if has_loose_tolerance(model.job) else []
+        if model.quarks.highest > 1:
+            audits.append(TopOfSpectrum(correction))
+        bosons = model.bosons(correction.polynomial.roots)
+        super().__init__(model, settings, bosons, correction, generator, audits)
+
+    def redraw(self, number: int) -> int:
+        self.correction.forget()
+        settings = self.correction.settings
+        tolerance = min(settings.tolerance, ROUGHEST)
+        solver = ShiftedSolver(self.correction.space, tolerance, settings.max_iterations)
+        return self.bosons.redraw(solver, self.generator, number)
 
     def numbers(self) -> dict[str, NDArray[Any]]:
         return self.correction.numbers()

@@ -13,12 +13,8 @@ from lba_mpi.algorithms.base import Algorithm, Record
 from lba_mpi.algorithms.determinant_ratios import Ratio
 from lba_mpi.algorithms.local_bosonic import LocalBosonic
 from lba_mpi.model import Distributed, WithWinding
-from lba_mpi.numerics.shifted import ShiftedSolver
 from lba_mpi.parallel.distributions import common_uniform
 from lba_mpi.parallel.random import Generator
-
-ROUGHEST = 1e-6
-"""Tolerance of the bosons' heatbath. Its error is linear in this; a correction's is quadratic."""
 
 
 class Winding(Algorithm):
@@ -78,13 +74,4 @@ class BosonicWinding(Winding):
     inner: LocalBosonic
 
     def follow(self, number: int, exact: bool, moved: bool) -> float:
-        return redraw_bosons(self.inner, number) if moved or number == 0 or not exact else 0
-
-
-def redraw_bosons(lba: LocalBosonic, number: int) -> int:
-    """Fit the LBA's state to links that it did not make itself. Returns the Q operations."""
-    lba.correction.forget()
-    settings = lba.correction.settings
-    tolerance = min(settings.tolerance, ROUGHEST)
-    solver = ShiftedSolver(lba.correction.space, tolerance, settings.max_iterations)
-    return lba.bosons.redraw(solver, lba.generator, number)
+        return self.inner.redraw(number) if moved or number == 0 or not exact else 0

@@ -3,7 +3,7 @@
 Nothing here needs numba or MPI. Bad input raises InputError.
 """
 
-from lba_mpi.job.algorithms import Dynamical, External, Hmc, Lba, Quenched
+from lba_mpi.job.algorithms import Bosonic, Dynamical, External, FilteredLba, Hmc, Lba, Quenched
 from lba_mpi.job.loading import load_job, make_job
 from lba_mpi.job.measurements import (
     Densities,
@@ -20,11 +20,13 @@ from lba_mpi.job.schema import Job
 from lba_mpi.job.start import ChargeStart, FileStart
 
 __all__ = [
+    "Bosonic",
     "ChargeStart",
     "Densities",
     "Dynamical",
     "External",
     "FileStart",
+    "FilteredLba",
     "Hmc",
     "Job",
     "Lba",

@@ -46,6 +46,10 @@ OrderingName = Literal[
 ]
 Degree = Annotated[Integer, Field(ge=0, le=1000), Even]
 Epsilon = Annotated[Real, Field(gt=0, lt=1)]
+CorrectionName = Annotated[str, BeforeValidator(known_correction), AnyCase]
+Trajectory = Annotated[Literal["mirrored", "random-direction"], AnyCase]
+MOST_FILTERED = 24
+"""The highest degree that double precision can fit."""
 
 
 class Dynamical(Section):
@@ -57,16 +61,16 @@ class Dynamical(Section):
     winding_every: PositiveCount = 1
 
 
-class Lba(Dynamical):
-    """The local bosonic algorithm: n boson fields for a polynomial that is good on [ε, 1]."""
+class Bosonic(Dynamical):
+    """The local bosonic algorithm: n boson fields, for the roots of a polynomial."""
 
     name: Annotated[Literal["lba"], AnyCase]
-    n: Degree
-    epsilon: Epsilon
+    polynomial: str
+    n: int
     reflections: Annotated[Integer, Field(ge=0, le=1000)] = 1
-    correction: Annotated[str, BeforeValidator(known_correction), AnyCase] = "accept1"
-    ordering: Annotated[OrderingName, AnyCase] = "bitreversal"
-    trajectory: Annotated[Literal["mirrored", "random-direction"], AnyCase] = "mirrored"
+    passes: Annotated[Integer, Field(ge=1, le=1000)] | None = None
+    correction: CorrectionName = "accept1"
+    trajectory: Trajectory = "mirrored"
     tolerance: Tolerance = 1e-6
     max_iterations: PositiveCount = 10000
     noise_vectors: Annotated[Integer, Field(ge=1, le=1000)] = 4
@@ -79,6 +83,30 @@ class Lba(Dynamical):
     def dense(self) -> bool:
         """Whether the correction takes the determinant of the whole matrix."""
         return self.scheme.dense
+
+
+class Lba(Bosonic):
+    """With Chebyshev's polynomial, which is good on [ε, 1]."""
+
+    polynomial: Annotated[Literal["chebyshev"], AnyCase] = "chebyshev"
+    n: Degree
+    epsilon: Epsilon
+    ordering: Annotated[OrderingName, AnyCase] = "bitreversal"
+
+
+class FilteredLba(Bosonic):
+    """With the filtered polynomial. Thermalisation fits it, unless the last two keys give it."""
+
+    polynomial: Annotated[Literal["filtered"], AnyCase]
+    n: Annotated[Integer, Field(ge=1, le=MOST_FILTERED)]
+    even_odd: Switch = True
+    correction: CorrectionName = "accept1-adapted"
+    trajectory: Trajectory = "random-direction"
+    filter: list[Real] | None = None  # a₁, a₂
+    coefficients: list[Real] | None = None  # p₀ … p_n
+
+
+POLYNOMIALS: dict[str, type[Bosonic]] = {"chebyshev": Lba, "filtered": FilteredLba}
 
 
 class Hmc(Dynamical):
@@ -139,7 +167,23 @@ def by_name(given: Any, info: ValidationInfo) -> Section:
         raise Refusal(unknown("algorithm", names[0], ALGORITHMS), "name")
     if section is Hmc:
         section = declaration(info.data.get("model")).hmc
+    if section is Lba:
+        section = _by_polynomial({str(key).lower(): value for key, value in given.items()})
     return section.model_validate(given, context=info.context)
 
 
-Algorithm = Annotated[Lba | EvenOddHmc | Hmc | Quenched | External, BeforeValidator(by_name)]
+def _by_polynomial(given: Mapping[str, Any]) -> type[Bosonic]:
+    name = given.get("polynomial", "chebyshev")
+    section = POLYNOMIALS.get(str(name).strip().lower())
+    if section is None:
+        raise Refusal(unknown("polynomial", name, POLYNOMIALS), "polynomial")
+    for other, kind in POLYNOMIALS.items():
+        for key in given:
+            if key in kind.model_fields and key not in section.model_fields:
+                raise Refusal(f"only for `polynomial: {other}`; leave it out", key)
+    return section
+
+
+Algorithm = Annotated[
+    Lba | FilteredLba | EvenOddHmc | Hmc | Quenched | External, BeforeValidator(by_name)
+]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from lba_mpi.job.algorithms import CORRECTIONS, Dynamical, External, Hmc, Lba
+from lba_mpi.job.algorithms import CORRECTIONS, Bosonic, Dynamical, External, FilteredLba, Hmc, Lba
 from lba_mpi.job.measurements import MEASUREMENTS
 from lba_mpi.job.models import MODELS, declaration
 from lba_mpi.job.section import KeyPath, Refusal
@@ -16,6 +16,8 @@ MOST_SITES = 2**30
 MOST_UPDATES = 2**32 - 1
 MOST_DENSE_SITES = 256
 FINEST_IN_SINGLE = 1e-6
+FILTERED_CORRECTIONS = ["accept1", "accept1-adapted", "reweight"]
+SHORTEST_FIT = 50
 
 
 def refusals(job: "Job") -> Iterator[Refusal]:
@@ -49,15 +51,19 @@ def algorithm_rules(job: "Job") -> Iterator[Refusal]:
         yield Refusal(cause, "algorithm", "force_precision")
     if isinstance(algorithm, Dynamical) and algorithm.winding_every > 1 and not algorithm.winding:
         yield Refusal("has no effect without `winding: true`", "algorithm", "winding_every")
-    if not isinstance(algorithm, Lba):
+    if not isinstance(algorithm, Bosonic):
         return
+    names = [*CORRECTIONS]
+    if isinstance(algorithm, FilteredLba):
+        yield from filtered_rules(job, algorithm)
+        names = FILTERED_CORRECTIONS
     if algorithm.dense and job.lattice.sites > MOST_DENSE_SITES:
         cause = (
             f"{algorithm.correction} takes a dense determinant, which is limited to "
             f"{MOST_DENSE_SITES} sites, not {job.lattice.sites}; accept1 and reweight have no limit"
         )
         yield Refusal(cause, "algorithm", "correction")
-    exact_steps = [name for name, x in CORRECTIONS.items() if x.decides and not x.approximate]
+    exact_steps = [n for n in names if CORRECTIONS[n].decides and not CORRECTIONS[n].approximate]
     if algorithm.winding and algorithm.correction not in exact_steps:
         cause = (
             f"the winding step needs links that follow det Q², and with {algorithm.correction} "
@@ -66,11 +72,43 @@ def algorithm_rules(job: "Job") -> Iterator[Refusal]:
         yield Refusal(cause, "algorithm", "winding")
 
 
+def allows_a2(job: "Job") -> bool:
+    """Round an extent of 4, straight loops add to Tr K², which a shift of β would miss."""
+    return min(job.lattice.L, job.lattice.T) > 4
+
+
+def filtered_rules(job: "Job", algorithm: FilteredLba) -> Iterator[Refusal]:
+    if getattr(job, "flavours", 2) != 2:
+        cause = "the filtered polynomial is built for two flavours; take `polynomial: chebyshev`"
+        yield Refusal(cause, "flavours")
+    if not algorithm.even_odd:
+        yield Refusal("the filtered polynomial is always even-odd", "algorithm", "even_odd")
+    if algorithm.correction not in FILTERED_CORRECTIONS:
+        cause = f"the filtered polynomial takes {', '.join(FILTERED_CORRECTIONS)}"
+        yield Refusal(f"{cause}, not {algorithm.correction}", "algorithm", "correction")
+    a, p = algorithm.filter, algorithm.coefficients
+    if a is None and p is None:
+        if job.thermalization < SHORTEST_FIT:
+            cause = (
+                f"{job.thermalization} updates are too few to fit the filtered polynomial; take at "
+                f"least {SHORTEST_FIT}, or give algorithm.filter and algorithm.coefficients"
+            )
+            yield Refusal(cause, "thermalization")
+    elif a is None or len(a) != 2:
+        yield Refusal("expected [a1, a2], to go with `coefficients`", "algorithm", "filter")
+    elif p is None or len(p) != algorithm.n + 1 or not all(abs(p[j]) > 1e-30 for j in (0, -1)):
+        cause = f"expected n + 1 = {algorithm.n + 1} numbers, the first and the last of them not 0"
+        yield Refusal(cause, "algorithm", "coefficients")
+    elif a[1] and not allows_a2(job):
+        yield Refusal("a2 must be 0 on a lattice with an extent of 4", "algorithm", "filter")
+
+
 def needs(job: "Job") -> Iterator[tuple[str, KeyPath]]:
     """What the job needs its model to offer, and the key that asks for it."""
     algorithm = job.algorithm
     asked = [
         (isinstance(algorithm, Lba), "bosons", "algorithm.name"),
+        (isinstance(algorithm, FilteredLba), "filter", "algorithm.polynomial"),
         (getattr(algorithm, "update", None) == "global", "global heatbath", "algorithm.update"),
         (not getattr(algorithm, "even_odd", True), "whole operator", "algorithm.even_odd"),
         (getattr(algorithm, "winding", False), "winding", "algorithm.winding"),

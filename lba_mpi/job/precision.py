@@ -2,7 +2,7 @@
 
 import math
 
-from lba_mpi.job.algorithms import Hmc, Lba
+from lba_mpi.job.algorithms import Bosonic, Hmc
 from lba_mpi.job.schema import Job
 
 AUDIT_EVERY = 32
@@ -18,9 +18,9 @@ def largest_residue(job: Job) -> float:
     The source is Gaussian, so its square is about the number of the operator's rows.
     """
     algorithm = job.algorithm
-    if not isinstance(algorithm, Hmc | Lba):
+    if not isinstance(algorithm, Hmc | Bosonic):
         return 0.0
-    if isinstance(algorithm, Lba) and (algorithm.dense or algorithm.scheme.approximate):
+    if isinstance(algorithm, Bosonic) and (algorithm.dense or algorithm.scheme.approximate):
         return 0.0
     rows = job.lattice.sites * math.prod(job.declaration.spinor) // (1 + algorithm.even_odd)
     return rows * algorithm.tolerance**2

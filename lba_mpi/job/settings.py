@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from lba_mpi.job.algorithms import ALGORITHMS
+from lba_mpi.job.algorithms import ALGORITHMS, POLYNOMIALS
 from lba_mpi.job.measurements import options_by_name
 from lba_mpi.job.models import declaration
 from lba_mpi.job.section import Refusal
@@ -36,12 +36,19 @@ def with_settings(tree: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[
     """A copy of an unvalidated job with dotted keys set.
 
     Another `algorithm.name` starts that section afresh: the old parameters mean nothing to it.
+    Another `algorithm.polynomial` drops only the keys that belong to the old one.
     """
     paths = {key_path(key): value for key, value in settings.items()}
     job = dict(tree)
     name = paths.get(("algorithm", "name"))
     if name and str(name).lower() != str(find(job, "algorithm.name")[1]).lower():
         job = replaced(job, ("algorithm",), {})
+    kind = POLYNOMIALS.get(str(paths.get(("algorithm", "polynomial"))).lower())
+    if kind and isinstance(old := find(job, "algorithm")[1], Mapping):
+        foreign = {key for other in POLYNOMIALS.values() for key in other.model_fields}
+        foreign -= kind.model_fields.keys()
+        kept = {key: value for key, value in old.items() if str(key).lower() not in foreign}
+        job = replaced(job, ("algorithm",), kept)
     for path, value in paths.items():
         if path[0] == "measure" and len(path) > 1:
             measure, default = find(job, "measure")[1], declaration(find(job, "model")[1]).measure

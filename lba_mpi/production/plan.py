@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from lba_mpi.errors import InputError
-from lba_mpi.job import External, Hmc, Job, Lba, Point, Solved
+from lba_mpi.job import Bosonic, External, Hmc, Job, Point, Solved
 from lba_mpi.job.settings import find
 from lba_mpi.production.folders import check_scan_folder
 from lba_mpi.production.names import first_manifest, named_points
@@ -41,8 +41,9 @@ class PlannedRun(NamedTuple):
 def update_cost(job: Job) -> float:
     """A guess at the work of one update with its measurements, in arbitrary units."""
     algorithm, work = job.algorithm, float(LINK_SWEEP)
-    if isinstance(algorithm, Lba):
-        work = 2 * (1 + algorithm.reflections) * (BOSON_SWEEP * algorithm.n + LINK_SWEEP)
+    if isinstance(algorithm, Bosonic):
+        pairs = (algorithm.passes or 2) * (1 + algorithm.reflections)
+        work = pairs * (BOSON_SWEEP * algorithm.n + LINK_SWEEP)
         work += 2 * CORRECTION_ITERATIONS * algorithm.n * (algorithm.correction != "none")
     elif isinstance(algorithm, Hmc):
         work = SOLVE * algorithm.steps

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from lba_mpi.job import ChargeStart, Dynamical, Hmc, Job, Lba
+from lba_mpi.job import ChargeStart, Dynamical, FilteredLba, Hmc, Job, Lba
 from lba_mpi.job.lattice import Lattice
 from lba_mpi.job.models import Declaration
 from lba_mpi.job.section import Refusal
@@ -13,6 +13,7 @@ LIBRARIES = 250_000_000  # bytes for Python, numba, MPI and HDF5
 BYTES_PER_SITE = 1500
 BYTES_PER_SITE_AND_BOSON = 130
 BOSON_LANES = 8  # boson fields are stored in whole SIMD vectors
+BYTES_FOR_FIT = 1000  # per site: the powers of K, and the solvers' directions
 BYTES_FOR_DETERMINANT = 30_000_000  # the winding step's L × L matrices, at the largest L
 
 
@@ -28,6 +29,8 @@ def _memory(job: Job, ranks: int) -> int:
     if isinstance(algorithm, Lba):
         per_site += BYTES_PER_SITE_AND_BOSON * BOSON_LANES * math.ceil(algorithm.n / BOSON_LANES)
         matrices = 3 * 16 * (2 * sites) ** 2 if algorithm.scheme.dense else 0
+    if isinstance(algorithm, FilteredLba):
+        per_site += BYTES_FOR_FIT + BYTES_PER_SITE_AND_BOSON * 2 * algorithm.n
     if isinstance(algorithm, Dynamical) and algorithm.winding:
         per_site *= 2  # a second gauge field with its solver, and copies of the bosons
         matrices += BYTES_FOR_DETERMINANT
@@ -45,7 +48,7 @@ DECLARATION = Declaration(
     hmc=Hmc,
     spinor=(2,),
     offers=frozenset(
-        {"bosons", "whole operator", "winding", "global heatbath", "charged start"}
+        {"bosons", "filter", "whole operator", "winding", "global heatbath", "charged start"}
         | {"charge", "polyakov loops", "matrix", "antiperiodic space"}
     ),
     instead={},

@@ -9,6 +9,8 @@ from lba_mpi.parallel.random import Generator, Stream
 from lba_mpi.schwinger import flux
 from lba_mpi.schwinger.bosons import Bosons
 from lba_mpi.schwinger.determinant import MOST_KAPPA, Determinant
+from lba_mpi.schwinger.filtered import FilteredBosons
+from lba_mpi.schwinger.filtered_kernels import Hopping
 from lba_mpi.schwinger.gauge import Gauge
 from lba_mpi.schwinger.lattice import Lattice
 from lba_mpi.schwinger.link_sweep import sweep_links
@@ -16,6 +18,7 @@ from lba_mpi.schwinger.matrix import Matrix
 from lba_mpi.schwinger.momenta import Momenta
 from lba_mpi.schwinger.polyakov import polyakov_loops
 from lba_mpi.schwinger.quarks import GAMMA0, GAMMA1, GAMMA5, Complex, EvenOddQuarks, Quarks
+from lba_mpi.schwinger.schur import Schur
 from lba_mpi.schwinger.vortex import Vortex
 
 WIDEST_EXACT = 96
@@ -35,6 +38,7 @@ class Schwinger:
         self.even_odd = EvenOddQuarks(*parameters)
         preconditioned = isinstance(job.algorithm, Dynamical) and job.algorithm.even_odd
         self.quarks: Quarks = self.even_odd if preconditioned else Quarks(*parameters)
+        self.radius = (4 * job.kappa) ** 2
 
     def lay_down(self, generator: Generator, number: int) -> None:
         match self.job.start:
@@ -54,6 +58,12 @@ class Schwinger:
 
     def bosons(self, roots: Complex) -> Bosons:
         return Bosons(self.gauge, self.quarks, roots)
+
+    def filtered_bosons(self, n: int) -> FilteredBosons:
+        return FilteredBosons(self.gauge, self.even_odd, n)
+
+    def hopping(self, q: Schur) -> Hopping:
+        return Hopping(q)
 
     def matrix(self, tolerance: float, max_iterations: int) -> Matrix:
         solver = MixedConjugateGradient(self.even_odd, tolerance, max_iterations)

@@ -140,8 +140,15 @@ def _load_kernels(model: Model) -> None:
     job, comm = model.job, model.grid.comm
     if job.algorithm.name == "external":
         return
-    easy = {"n": 2, "epsilon": 0.1, "steps": 2, "length": 0.1, "max_iterations": 10_000}
-    tiny = {"kappa": 0.05, "c_M": 1.0, "beta": 6.0, "process_grid": None}
+    easy: dict[str, Any] = {
+        "n": 2,
+        "epsilon": 0.1,
+        "steps": 2,
+        "length": 0.1,
+        "max_iterations": 10_000,
+    }
+    easy |= {"filter": None, "coefficients": None}
+    tiny = {"kappa": 0.05, "c_M": 1.0, "beta": 6.0, "process_grid": None, "thermalization": 100}
     if getattr(job.algorithm, "winding", False) and not cast(WithWinding, model).determinant():
         tiny["kappa"] = 0.0  # here too the ratio is the noisy one
     lattice, algorithm = (

@@ -3,13 +3,14 @@
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any
+from pkgutil import resolve_name
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lba_mpi.algorithms.base import Record, metropolis
-from lba_mpi.job import Lba
+from lba_mpi.job import Bosonic, Lba
 from lba_mpi.model import BosonicQuarks
 from lba_mpi.numerics.cg import Progress
 from lba_mpi.numerics.chebyshev import MatrixPolynomial
@@ -17,6 +18,22 @@ from lba_mpi.numerics.mixed import MixedConjugateGradient
 from lba_mpi.numerics.polynomial import Polynomial
 from lba_mpi.numerics.space import Dirac, Field
 from lba_mpi.parallel.random import Generator
+
+
+class Judge(Protocol):
+    """What the trajectory and the audits ask of the correction of any polynomial."""
+
+    generator: Generator
+    decides: bool
+
+    @property
+    def settings(self) -> Bosonic: ...
+
+    def __call__(self, old: Dirac, new: Dirac, update: int) -> Record:
+        """Judge or weigh the step from the field of `old` to that of `new`."""
+
+    def twin(self, changes: dict[str, Any], generator: Generator) -> "Judge":
+        """One with these settings changed, which starts from the same state."""
 
 
 class Correction:
@@ -31,8 +48,13 @@ class Correction:
         self.cg = MixedConjugateGradient(quarks, settings.tolerance, settings.max_iterations)
 
     def __call__(self, old: Dirac, new: Dirac, update: int) -> Record:
-        """Judge or weigh the step from the field of `old` to that of `new`."""
         return {}
+
+    def twin(self, changes: dict[str, Any], generator: Generator) -> "Correction":
+        twin = build_correction(self.quarks, self.settings.model_copy(update=changes), generator)
+        for name, numbers in twin.numbers().items():
+            numbers[...] = self.numbers()[name]
+        return twin
 
     def numbers(self) -> dict[str, NDArray[Any]]:
         """As `Algorithm.numbers`."""
@@ -61,6 +83,11 @@ class Correction:
     def verdict(self, log_ratio: float, update: int) -> Record:
         accepted = metropolis(log_ratio, self.generator, update)
         return {"accepted": float(accepted), "log_ratio": log_ratio}
+
+
+def build_correction(quarks: BosonicQuarks, settings: Lba, generator: Generator) -> Correction:
+    kind: type[Correction] = resolve_name(f"{__package__}.{settings.scheme.code}")
+    return kind(quarks, settings, generator)
 
 
 class AcceptByDeterminant(Correction, ABC):

@@ -13,7 +13,6 @@ from numba.core.event import TimingListener
 from numpy.typing import NDArray
 
 from lba_mpi.algorithms.local_bosonic import LocalBosonic
-from lba_mpi.algorithms.winding import redraw_bosons
 from lba_mpi.errors import InputError, SimulationError
 from lba_mpi.job import Dynamical, FileStart, Hmc, Job
 from lba_mpi.production.tuning.request import Request, Settings, changed
@@ -108,7 +107,7 @@ class Pilots:
     def _run(self, chain: Chain, until: float) -> Pilot:
         algorithm = getattr(chain.algorithm, "inner", chain.algorithm)
         if isinstance(algorithm, LocalBosonic):  # then the chain is in equilibrium at once
-            redraw_bosons(algorithm, self._next())
+            algorithm.redraw(self._next())
         values: list[float] = []
         records, logarithms = [], []
         while not values or self.elapsed() < until:

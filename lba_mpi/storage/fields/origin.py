@@ -17,13 +17,15 @@ QUARK_KEYS = ("kappa", "c_sw", "boundary", "flavours", "sf.theta", "sf.c_t_tilde
 GAUGE_KEYS = ("model", "lattice.L", "lattice.T", "beta", "sf.phi", "sf.phi_prime", "sf.c_t")
 POLYNOMIAL_KEYS = (
     *("algorithm.correction", "algorithm.polynomial", "algorithm.n", "algorithm.epsilon"),
-    *("algorithm.even_odd", "c_M"),
+    *("algorithm.filter", "algorithm.coefficients", "algorithm.even_odd", "c_M"),
 )
 
 
 def settings_of(job: Mapping[str, Any] | None) -> dict[str, Any]:
     """By dotted key. Empty if no Markov chain made the field: then β, say, says nothing of it."""
     settings = dotted(job or {})
+    if settings.get("algorithm.polynomial") == "chebyshev":  # as in fields from before that key
+        del settings["algorithm.polynomial"]
     return {} if settings.get("algorithm.name") == "external" else settings
 
 

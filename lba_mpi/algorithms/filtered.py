@@ -1,0 +1,140 @@
+"""The local bosonic algorithm with a non-Hermitean polynomial and an ultraviolet filter.
+
+    |det(1 − K)|² = exp(−2 Tr F) |det A|² / |det P(K)|²,    A = (1 − K) P(K) exp F ≈ 1
+
+Local sweeps sample all but |det A|², which the correction supplies. The ideas are those of
+Borrelli, de Forcrand and Galli (hep-lat/9602016), and of de Forcrand (hep-lat/9809145).
+
+Unless the job gives P and F, thermalisation fits them. Its first half runs on a geometric series.
+The second and the third quarter each end with a fit to their own fields, and the last fit stays.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lba_mpi.algorithms.audits import SolverError
+from lba_mpi.algorithms.base import Record
+from lba_mpi.algorithms.filtered_correction import FilteredCorrection
+from lba_mpi.algorithms.local_bosonic import ROUGHEST, LocalBosonic
+from lba_mpi.errors import SimulationError
+from lba_mpi.job import FilteredLba
+from lba_mpi.job.consistency import allows_a2
+from lba_mpi.job.precision import has_loose_tolerance
+from lba_mpi.model import FilteredBosons, WithFilter
+from lba_mpi.numerics.filtered import Filtered, Reals, centre_for, fit, powers_for
+from lba_mpi.numerics.gcr import ConjugateResiduals
+from lba_mpi.numerics.space import Field
+from lba_mpi.parallel.random import Generator
+from lba_mpi.storage.ranks import on_first
+
+SAMPLES = 24
+"""At most so many fields enter a fit, each with one noise vector."""
+
+STUCK = 25, 100
+"""Thermalisation fails if it ends with rejections only: in its exact half, or in the last 100."""
+
+
+class FilteredBosonic(LocalBosonic):
+    model: WithFilter
+    bosons: FilteredBosons
+    correction: FilteredCorrection
+
+    def __init__(self, model: WithFilter, settings: FilteredLba, generator: Generator) -> None:
+        correction, n = FilteredCorrection(model, settings, generator), settings.n
+        audits = [SolverError(correction)] if has_loose_tolerance(model.job) else []
+        super().__init__(model, settings, model.filtered_bosons(n), correction, generator, audits)
+        self.thermalization = total = model.job.thermalization
+        self.stages = [range(total // 4, total // 2), range(total // 2, 3 * total // 4)]
+        first = Filtered.unfitted(n, model.radius)
+        if settings.filter and settings.coefficients:
+            first = Filtered(tuple(settings.filter), tuple(settings.coefficients), model.radius)
+            self.stages = []
+        self.parameters = np.array([*first.filter, *first.coefficients])
+        self.gram = np.zeros((powers_for(n), powers_for(n)))
+        self.rejections = np.zeros(1, np.int64)  # in a row, during thermalisation
+        self._installed = b""
+        tolerance = min(settings.tolerance, ROUGHEST)
+        self.solver = ConjugateResiduals(model.quarks.space, tolerance, settings.max_iterations)
+
+    def update(self, number: int, exact: bool = True) -> Record:
+        self.install()
+        record = super().update(number, exact)
+        if number < self.thermalization:
+            self.rejections[0] = 0 if record["accepted"] else self.rejections[0] + 1
+            record["q_ops"] += self.learn(number)
+        if number == max(self.thermalization - 1, 0):
+            record |= self.review(number)
+        return record
+
+    def install(self) -> None:
+        """Follow `parameters`, which a fit or a resume may have changed."""
+        if self._installed != self.parameters.tobytes():
+            a1, a2, *coefficients = self.parameters.tolist()
+            self.correction.polynomial = Filtered((a1, a2), tuple(coefficients), self.model.radius)
+            self.bosons.set_polynomial(self.correction.polynomial.roots, a2)
+            self._installed = self.parameters.tobytes()
+
+    def learn(self, number: int) -> int:
+        """Sample this field and fit, if that is due. Returns the Q operations."""
+        stage = next((stage for stage in self.stages if number in stage), None)
+        if stage is None or (stage[-1] - number) % -(-len(stage) // SAMPLES):
+            return 0
+        chi = self.model.quarks.gaussian_spinor(self.generator.stream("fit", number))
+        self.gram += gram_matrix(self.model, chi, len(self.gram))
+        if number < stage[-1]:
+            return len(self.gram) - 1
+        model = self.model
+        search = partial(fit, self.gram, self.bosons.n, model.radius, allows_a2(model.job))
+        found, _ = on_first(model.grid.comm, search)
+        self.parameters[:], self.gram[:] = (*found.filter, *found.coefficients), 0
+        return len(self.gram) - 1 + self.redraw(number, "fitted bosons")
+
+    def review(self, number: int) -> dict[str, Any]:
+        """Refuse a polynomial that does not work; else report it, before the first measurement."""
+        quarks, polynomial = self.model.quarks, self.correction.polynomial
+        chi = quarks.gaussian_spinor(self.generator.stream("misfit", number))
+        misfit = self.correction.misfit(quarks.operator(self.model.gauge), chi)
+        remedy = "raise n or thermalization" if self.stages else "leave it out, to have one fitted"
+        if not misfit < quarks.space.dot(chi, chi):
+            raise SimulationError(
+                f"the filtered polynomial is unstable: |(A - 1) chi|^2 is {misfit:.2g}, more than "
+                f"|chi|^2 itself; {remedy}"
+            )
+        if self.rejections[0] >= np.clip(self.thermalization // 2, *STUCK):
+            raise SimulationError(
+                f"the filtered polynomial is too poor: the last {self.rejections[0]} updates of "
+                f"thermalization were all rejected; {remedy}"
+            )
+        report = {"filter": polynomial.filter, "coefficients": polynomial.coefficients}
+        return {"misfit": misfit} | {name: np.array(values) for name, values in report.items()}
+
+    def redraw(self, number: int, purpose: str = "global bosons") -> int:
+        self.install()
+        q, costs = self.model.quarks.operator(self.model.gauge), []
+        series, centre = partial(self.correction.series, q), centre_for(self.model.radius)
+
+        def solve(z: complex, source: Field) -> Field:
+            costs.append(self.solver.solve(series([z - centre, -1]), series([1]), source).q_ops)
+            return self.solver.x
+
+        self.bosons.redraw(solve, partial(self.generator.stream, purpose, number))
+        return sum(costs) + self.bosons.n  # two hops for each field
+
+    def numbers(self) -> dict[str, NDArray[Any]]:
+        return {"polynomial": self.parameters, "gram": self.gram, "rejections": self.rejections}
+
+
+def gram_matrix(model: WithFilter, chi: Field, count: int) -> Reals:
+    """Re v_i†v_j for v_j = (K − centre)ʲχ, on the model's links. Collective."""
+    space, k = model.quarks.space, model.hopping(model.quarks.operator(model.gauge))
+    powers, gram = [chi], np.zeros((count, count))
+    for _ in range(count - 1):
+        k.apply(power := space.zeros(), powers[-1])
+        space.combine(power, -centre_for(model.radius), powers[-1], 1.0, power)
+        powers.append(power)
+    for i, j in zip(*np.triu_indices(count), strict=True):
+        gram[i, j] = gram[j, i] = space.dot(powers[i], powers[j])
+    return gram
