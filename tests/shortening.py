@@ -1,13 +1,16 @@
 """Jobs cut down to what a test can afford."""
 
 from lba_mpi import make_job
+from lba_mpi.job import FilteredLba
+from lba_mpi.job.consistency import SHORTEST_FIT
 from lba_mpi.job.scan import without_scan
 
 
 def shortened(job, updates):
     """With the last node of its grid at its last two points; QCD gets one update on 4⁴."""
     qcd = job.model == "qcd"
-    most = {"thermalization": 2, "updates": 1 if qcd else updates}
+    is_fitted = isinstance(job.algorithm, FilteredLba)
+    most = {"thermalization": SHORTEST_FIT if is_fitted else 2, "updates": 1 if qcd else updates}
 
     def capped(keys):
         return keys | {key: min(keys[key], most[key]) for key in most if key in keys}

@@ -13,7 +13,7 @@ from lba_mpi.analysis.ensemble import Ensemble
 from lba_mpi.analysis.estimates import with_error
 from lba_mpi.analysis.point import Point
 from lba_mpi.analysis.stored_fields import inherited_approximation
-from lba_mpi.job import Hmc, Lba
+from lba_mpi.job import FilteredLba, Hmc, Lba
 from lba_mpi.job.precision import has_loose_tolerance, largest_residue
 
 TYPICAL_INVERSE = 30
@@ -73,8 +73,9 @@ def _loose_tolerance(ensemble: Ensemble) -> Iterator[str]:
     error = np.minimum(measured, 1).mean() if measured.size else None
     if error is None:
         error = TYPICAL_INVERSE * largest_residue(job)
-        if ensemble.job["algorithm"].get("correction", "").startswith("accept2"):
-            error = math.sqrt(error)  # method II's is linear in the residual
+        is_method_two = ensemble.job["algorithm"].get("correction", "").startswith("accept2")
+        if is_method_two or isinstance(job.algorithm, FilteredLba):
+            error = math.sqrt(error)  # theirs is linear in the residual
     if error > min(1e-2, 0.1 / math.sqrt(ensemble.updates or job.updates or 1)):
         yield (
             f"loose tolerance: at algorithm.tolerance = {ensemble.job['algorithm']['tolerance']:g} "

@@ -10,7 +10,7 @@ from lba_mpi.analysis.averages import Array, Average, Sampling, average, weights
 from lba_mpi.analysis.options import Options
 from lba_mpi.analysis.stored_fields import as_sampled, chain_name
 from lba_mpi.errors import InputError
-from lba_mpi.job import make_job
+from lba_mpi.job import FilteredLba, make_job
 from lba_mpi.storage import Series, StoredRun
 
 MOST_BINS = 50_000
@@ -61,7 +61,13 @@ class Ensemble:
 
     @cached_property
     def log_weights(self) -> Rows:
-        return self.rows("log_weight")
+        rows = self.rows("log_weight")
+        if len(rows) > 1 and isinstance(self.settings.algorithm, FilteredLba):
+            # Each replica fits its own polynomial, whose weights have their own normalisation.
+            for replica, (updates, logs) in rows.items():
+                mean = np.logaddexp.reduce(logs) - np.log(len(logs))
+                rows[replica] = Series(updates, logs - mean)
+        return rows
 
     @cached_property
     def charges(self) -> Rows:

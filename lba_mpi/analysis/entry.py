@@ -11,6 +11,7 @@ from lba_mpi.analysis.estimates import Estimate
 from lba_mpi.analysis.plateau import Verdict
 from lba_mpi.analysis.point import Point
 from lba_mpi.analysis.stored_fields import describe_fields
+from lba_mpi.job import FilteredLba
 
 Entry = dict[str, Any]
 
@@ -41,6 +42,7 @@ def make_entry(point: Point, name: str, scanned: Mapping[str, Any]) -> Entry:
         "field_digest": ensemble.runs[0].field_digest,
         "exact": approximation(point) is None,
         "reweighted": bool(ensemble.log_weights),
+        "polynomials": _polynomials(ensemble),
         "fields": describe_fields(ensemble.runs[0]),
         "analysis": asdict(ensemble.options) | {"bin_size": ensemble.bin_size},
         "observables": observables,
@@ -48,6 +50,17 @@ def make_entry(point: Point, name: str, scanned: Mapping[str, Any]) -> Entry:
         "warnings": diagnose(point),
     }
     return strict(entry)
+
+
+def _polynomials(ensemble: Ensemble) -> list[Entry]:
+    """The filtered polynomial of each replica that has finished its thermalisation."""
+    if not isinstance(ensemble.settings.algorithm, FilteredLba):
+        return []
+    series = {name: ensemble.stored(name) for name in ("filter", "coefficients", "misfit")}
+    return [
+        {"replica": replica} | {k: rows[replica].values[-1].tolist() for k, rows in series.items()}
+        for replica in series["filter"]
+    ]
 
 
 def _spent_on(result: Estimate, ensemble: Ensemble, totals: dict[str, float]) -> dict[str, float]:

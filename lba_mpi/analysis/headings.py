@@ -14,7 +14,7 @@ MODELS = {"schwinger": "Schwinger model", "qcd": "QCD"}
 FLAVOURS = {1: "One flavour", 2: "Two flavours"}
 BOUNDARIES = {"sf": "Schrödinger-functional", "antiperiodic-time": "time-antiperiodic"}
 ALGORITHMS = {
-    "lba": ("Local bosonic algorithm", ("n", "epsilon", "reflections", "correction")),
+    "lba": ("Local bosonic algorithm", ("n", "epsilon", "reflections", "passes", "correction")),
     "hmc": ("Hybrid Monte Carlo", ("integrator", "steps", "length")),
     "quenched": ("Updates of the pure gauge theory", ()),
     "external": ("Measurements on given fields", ()),
@@ -67,6 +67,7 @@ def method(job: Job) -> Markup:
         sentences.append(f"{BOUNDARIES['sf']} boundaries.")
     if name in ALGORITHMS:
         words, keys = ALGORITHMS[name]
+        words += " with the filtered polynomial" * (algorithm.get("polynomial") == "filtered")
         values = {f"algorithm.{key}": algorithm.get(key) for key in keys}
         values |= {f"algorithm.{k}": algorithm.get(k) or None for k in ("even_odd", "winding")}
         listed = labels.settings(values)

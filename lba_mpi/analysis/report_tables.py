@@ -31,6 +31,8 @@ HEADINGS = {
 }
 CELLS: dict[str, Callable[[str], str]] = {
     "observable": labels.observable,
+    "filter": str,  # to be copied into a job
+    "coefficients": str,
     "channel": labels.channel,
     "method": partial(labels.looked_up, labels.LAWS),
     "unit": partial(labels.looked_up, labels.UNITS),

@@ -79,6 +79,8 @@ def digest(entry: Entry, origin: Origin | None = None) -> Digest:
     variant = variant or (algorithm.get("extrapolate") and "extrapolated")
     # Its n and ε mean something else than the plain operator's. In 4D there is no other.
     even_odd = algorithm.get("even_odd") and entry["job"]["model"] == "schwinger" and "even-odd"
+    if algorithm.get("polynomial") == "filtered":
+        even_odd = "filtered"
     return Digest(
         name=entry["name"],
         scanned=entry["scanned"],

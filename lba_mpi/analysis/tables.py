@@ -86,6 +86,14 @@ def point_tables(entry: Entry, channels: Iterable[str]) -> Iterator[Table]:
         ["ordering", "n", "epsilon", "Delta", "relative", "fields with overflow"],
         (_rounding_row(case, observables) for case in rounding.cases(entry["job"])),
     )
+    yield _table(
+        "The filtered polynomial",
+        ["replica", "misfit", "filter", "coefficients"],
+        (
+            [str(p["replica"]), f"{p['misfit']:.2g}", plain(p["filter"]), plain(p["coefficients"])]
+            for p in entry.get("polynomials", ())
+        ),
+    )._replace(detail=True)
     for name in channels:
         kinds = ("axial" if name == "pcac" else name, f"{name}_effective_mass")
         distances = range(sum(key.startswith(f"{kinds[0]}.") for key in observables))

@@ -96,11 +96,16 @@ def filtered_rules(job: "Job", algorithm: FilteredLba) -> Iterator[Refusal]:
             yield Refusal(cause, "thermalization")
     elif a is None or len(a) != 2:
         yield Refusal("expected [a1, a2], to go with `coefficients`", "algorithm", "filter")
-    elif p is None or len(p) != algorithm.n + 1 or not all(abs(p[j]) > 1e-30 for j in (0, -1)):
+    elif p is None or len(p) != algorithm.n + 1 or _lacks_an_end(p):
         cause = f"expected n + 1 = {algorithm.n + 1} numbers, the first and the last of them not 0"
         yield Refusal(cause, "algorithm", "coefficients")
     elif a[1] and not allows_a2(job):
         yield Refusal("a2 must be 0 on a lattice with an extent of 4", "algorithm", "filter")
+
+
+def _lacks_an_end(p: list[float]) -> bool:
+    """Then a root would lie at 0, or at infinity."""
+    return min(abs(p[0]), abs(p[-1])) <= 1e-99 * max(map(abs, p))
 
 
 def needs(job: "Job") -> Iterator[tuple[str, KeyPath]]:

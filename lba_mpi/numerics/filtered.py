@@ -57,7 +57,8 @@ class Filtered:
         It is made from the roots as the bosons have them. P exp F loses many digits to
         cancellation, so it is multiplied out with sixty.
         """
-        with localcontext(prec=60, traps=[]):
+        with localcontext(prec=60) as context:
+            context.clear_traps()  # an overflow is caught below
             c, a1, a2 = map(Decimal, (centre_for(self.radius), *self.filter))
             start = Decimal(self.coefficients[-1]) * (a1 * c + a2 * c * c).exp()
             series = _exponential(start, a1 + 2 * a2 * c, a2, MOST_TERMS)
@@ -138,7 +139,7 @@ def fit(gram: Reals, n: int, radius: float, with_a2: bool) -> tuple[Filtered, fl
             residuals, p = best(a)
         except (ValueError, np.linalg.LinAlgError) as error:
             raise SimulationError(f"the fit of the polynomial failed: {error}") from None
-    p = Polynomial(p)(Polynomial([-centre, 1])).coef
+    p = np.asarray(Polynomial(p)(Polynomial([-centre, 1])).coef, float)
     if len(p) <= n or not (np.isfinite(p).all() and p[0]):
         raise SimulationError("the fit of the polynomial failed: it is degenerate; lower n")
     found = Filtered((*a.tolist(), 0.0)[:2], tuple(p.tolist()), radius)

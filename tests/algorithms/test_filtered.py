@@ -6,10 +6,17 @@ from numpy.polynomial.polynomial import polyval
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import expm
 
+import lba_mpi
+from lba_mpi.analysis.ensemble import Ensemble
+from lba_mpi.analysis.options import Options
 from lba_mpi.errors import InputError, SimulationError
+from lba_mpi.job import make_job
+from lba_mpi.job.settings import with_settings
 from lba_mpi.schwinger.filtered import FilteredBosons
 from tests import dense
 from tests.chains import REFERENCE, History, chain_for
+from tests.models import on_any_ranks
+from tests.simulation.test_chain import advance
 
 FILTERED = {"name": "lba", "polynomial": "filtered", "n": 3}
 MEASURE = ["plaquette", "charge", {"condensate": {"every": 4}}]
@@ -203,9 +210,46 @@ def test_what_is_not_built_is_refused(algorithm, keys, cause):
 
 
 @pytest.mark.parametrize(
-    ("a1", "cause"), [(1e300, "unstable"), (40, "unstable"), (4, "unstable"), (1, "all rejected")]
+    ("a1", "cause"), [(1e300, "unstable"), (40, "unstable"), (2.5, "unstable"), (1, "all rejected")]
 )
 def test_a_bad_filter_ends_the_run_before_any_measurement(a1, cause):
     given = FILTERED | {"filter": [a1, 0], "coefficients": [1, 1, 1, 1]}
     with pytest.raises(SimulationError, match=cause):
         thermalised(given, L=16, T=16)
+
+
+@on_any_ranks
+@pytest.mark.parametrize("rng", ["philox", "ranlux"])
+def test_the_fit_keeps_its_bits_on_any_ranks_and_across_any_stop(comm, rng):
+    algorithm = FILTERED | {"n": 2, "winding": True, "winding_every": 5, "tolerance": 1e-3}
+    keys = {"L": 6, "T": 8, "kappa": 0.22, "thermalization": 50, "rng": rng}
+    whole, split = chain_for(algorithm, **keys), chain_for(algorithm, **keys, comm=comm)
+    for numbers in np.split(np.arange(53), [18, 25, 30, 37, 50]):
+        assert advance(split, numbers.tolist()) == advance(whole, numbers.tolist())
+        stored, split = whole.state(), chain_for(algorithm, **keys, comm=comm)
+        split.restore({name: stored[name].data[b.region] for name, b in split.state().items()})
+
+
+def test_replicas_report_their_polynomials_which_a_job_can_take(tmp_path):
+    algorithm = FILTERED | {"n": 2, "correction": "reweight", "noise_vectors": 1}
+    keys = {"lattice": {"L": 4, "T": 4}, "beta": 1.0, "kappa": 0.2, "algorithm": algorithm}
+    job = make_job(keys | {"thermalization": 50, "updates": 100, "replicas": 2})
+    lba_mpi.run_scan(job, tmp_path, quiet=True)
+    (entry,) = lba_mpi.reduce(tmp_path, report=False)["runs"]
+    first, second = entry["polynomials"]
+    assert entry["exact"]
+    assert first["coefficients"] != second["coefficients"]
+
+    runs = [lba_mpi.read_run(path.parent) for path in sorted(tmp_path.rglob("manifest.json"))]
+    weights = Ensemble(runs, Options()).log_weights
+    assert [np.exp(w.values).mean() for w in weights.values()] == pytest.approx([1, 1])
+
+    given = {key: second[key] for key in ("filter", "coefficients")}
+    record = chain_for(algorithm | given, kappa=0.2, thermalization=0).update(0)
+    assert {key: record[key].tolist() for key in given} == given
+
+
+def test_a_setting_can_switch_the_polynomial():
+    job = {"algorithm": {"name": "lba", "n": 4, "Epsilon": 0.1, "reflections": 2}}
+    switched = with_settings(job, {"algorithm.polynomial": "filtered"})
+    assert switched["algorithm"] == FILTERED | {"n": 4, "reflections": 2}

@@ -45,9 +45,11 @@ def test_the_default_trajectory_decorrelates_as_published():
 
 
 @pytest.mark.parametrize("trajectory", ["mirrored", "random-direction"])
-def test_a_trajectory_is_as_likely_as_its_reverse(trajectory):
-    chain = chain_for(LBA | {"trajectory": trajectory}, thermalization=1000)
+@pytest.mark.parametrize("passes", [None, 1, 3, 4])
+def test_a_trajectory_is_as_likely_as_its_reverse(trajectory, passes):
+    chain = chain_for(LBA | {"trajectory": trajectory, "passes": passes}, thermalization=1000)
     drawn = [sweeps_of(chain, number) for number in range(400)]
+    assert len(drawn[0]) == 4 * (passes or 2)
     assert set(drawn) == {drawn[0], reverse(drawn[0])}
     assert drawn.count(drawn[0]) == pytest.approx(200, abs=40)
 
