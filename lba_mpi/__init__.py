@@ -5,6 +5,10 @@
     lba_mpi.reduce("out")                 # in one process
     results = lba_mpi.load_results("out")
 
+    chain = lba_mpi.Simulation(job)       # the same chain in memory
+    for field in lba_mpi.load_fields("out"):
+        field.dirac().solve(psi)
+
 The names in `__all__` are the public interface. Each is imported on first use, so that ranks never
 load the analysis and the analysis never starts MPI.
 """
@@ -19,12 +23,21 @@ if TYPE_CHECKING:
     from lba_mpi.analysis.reduction import reduce
     from lba_mpi.production.run import run_job
     from lba_mpi.production.scan import run_scan
+    from lba_mpi.simulation.dirac import Dirac
+    from lba_mpi.simulation.field import Field
     from lba_mpi.simulation.jobs import load_job, make_job
+    from lba_mpi.simulation.simulation import Simulation
+    from lba_mpi.simulation.stored import load_field, load_fields
     from lba_mpi.storage import read_run
 
 __all__ = [
+    "Dirac",
+    "Field",
     "InputError",
+    "Simulation",
     "SimulationError",
+    "load_field",
+    "load_fields",
     "load_job",
     "load_results",
     "make_job",
@@ -35,6 +48,11 @@ __all__ = [
 ]
 
 _MODULES = {
+    "Dirac": "simulation.dirac",
+    "Field": "simulation.field",
+    "Simulation": "simulation.simulation",
+    "load_field": "simulation.stored",
+    "load_fields": "simulation.stored",
     "load_job": "simulation.jobs",
     "load_results": "analysis.merged",
     "make_job": "simulation.jobs",

@@ -8,6 +8,7 @@ import lba_mpi
 
 def test_the_public_names_are_these():
     promised = {"load_job", "make_job", "run_job", "run_scan", "read_run", "reduce", "load_results"}
+    promised |= {"Dirac", "Field", "Simulation", "load_field", "load_fields"}
     assert set(lba_mpi.__all__) == promised | {"InputError", "SimulationError"}
     assert all(getattr(lba_mpi, name).__name__ == name for name in lba_mpi.__all__)
     assert not hasattr(lba_mpi, "anything_else")
@@ -18,6 +19,7 @@ def test_the_public_names_are_these():
     [
         ("lba_mpi.production.status, lba_mpi.production.plan", {"mpi4py.MPI", "numba"}),
         ("lba_mpi.production.scan, lba_mpi.production.loop", {"pyerrors", "matplotlib"}),
+        ("lba_mpi.simulation.stored, lba_mpi.simulation.functions", {"mpi4py.MPI", "numba"}),
     ],
 )
 def test_nothing_heavy_is_imported_without_need(modules, unwanted):

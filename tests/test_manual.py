@@ -81,7 +81,9 @@ def test_the_examples_of_a_page_work_in_their_order(page, tmp_path, monkeypatch)
     provide("".join(code for _, code in blocks(page)))
     names = {"h5py": h5py, "links": np.ones((4, 4, 2), complex)}
     for language, code in blocks(page):
-        if language == "python":
+        if file := re.match(r"# (\w+\.py)\n", code):
+            Path(file[1]).write_text(code, encoding="utf-8")
+        elif language == "python":
             exec(code, names)
         else:
             for line in code.replace("\\\n", "").splitlines():

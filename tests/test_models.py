@@ -24,7 +24,6 @@ OFFERS = {
     "global heatbath": protocols.WithGlobalHeatbath,
     "charge": protocols.WithCharge,
     "polyakov loops": protocols.WithPolyakovLoops,
-    "matrix": protocols.WithMatrix,
 }
 
 
@@ -50,6 +49,7 @@ def test_every_model_has_a_case():
 
 def test_a_model_implements_what_it_declares(case):
     model = chain_for(**case).model
+    assert isinstance(model, protocols.WithMatrix)
     for offer, protocol in OFFERS.items():
         assert isinstance(model, protocol) == (offer in model.job.declaration.offers), offer
 

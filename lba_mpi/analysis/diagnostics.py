@@ -26,6 +26,7 @@ def diagnose(point: Point) -> list[str]:
             *_unfinished(point),
             *inexactness(point.ensemble),
             *field_warnings(point.ensemble.runs[0]),
+            *_changed_functions(point),
             *out_of_equilibrium(point),
             *_low_acceptance(point),
             *_dominant_weights(point),
@@ -51,6 +52,16 @@ def _unfinished(point: Point) -> Iterator[str]:
         yield f"no data: {reason}"
     elif done < (planned := job["updates"] * len(ensemble.runs)):
         yield f"unfinished: {done} of {planned} updates are done"
+
+
+def _changed_functions(point: Point) -> Iterator[str]:
+    starts = [start.get("functions", {}) for run in point.ensemble.runs for start in run.history]
+    for name in point.ensemble.settings.functions():
+        notes = [start[name] for start in starts if start.get(name, {}).get("shape") is not None]
+        if len({tuple(note["shape"]) for note in notes}) > 1:
+            yield f"changed function: {name} is left out, since its shape differs between replicas"
+        elif (versions := len({note["digest"] for note in notes})) > 1:
+            yield f"changed function: {name} mixes the results of {versions} versions of its source"
 
 
 def _low_acceptance(point: Point) -> Iterator[str]:

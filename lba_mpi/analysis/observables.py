@@ -71,7 +71,12 @@ def unlisted_averages(ensemble: Ensemble) -> Iterator[tuple[str, Average]]:
     """A series that bears its measurement's name needs no entry: NAME, or NAME.0, NAME.1, …"""
     listed = {entry.series for entry in OBSERVABLES.values()} | {*CHANNELS, rounding.SERIES}
     for series in (name.replace("-", "_") for name in ensemble.job["measure"]):
-        if series not in listed and (average := ensemble.expectation(series)):
+        if (
+            series in listed
+            or len({s.values.shape[1:] for s in ensemble.rows(series).values()}) > 1
+        ):
+            continue  # a user's function has changed its shape between replicas
+        if average := ensemble.expectation(series):
             for index in np.ndindex(average.value.shape):
                 yield ".".join([series, *map(str, index)]), average[index]
 

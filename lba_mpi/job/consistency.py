@@ -121,7 +121,7 @@ def needs(job: "Job") -> Iterator[tuple[str, KeyPath]]:
         (job.c_sw > 0, "c_sw", "c_sw"),
         (job.boundary == "sf", "sf", "boundary"),
         (job.process_grid is not None, "process_grid", "process_grid"),
-        *((True, MEASUREMENTS[name].needs, f"measure.{name}") for name in job.measure),
+        *((name in job.measure, x.needs, f"measure.{name}") for name, x in MEASUREMENTS.items()),
     ]
     return ((offer, tuple(key.split("."))) for wanted, offer, key in asked if wanted and offer)
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
@@ -12,6 +13,7 @@ import yaml
 from lba_mpi.errors import InputError
 from lba_mpi.job.document import Document, parse_document, read_document
 from lba_mpi.job.inheritance import Parameters, with_inherited
+from lba_mpi.job.measurements import located
 from lba_mpi.job.scan import validated, with_converted_scan
 from lba_mpi.job.schema import Job
 from lba_mpi.job.section import Refusal
@@ -31,6 +33,7 @@ def load_job(
     if document.tree is None:
         raise InputError(f"{path}: the file is empty; `lba init` writes an example job")
     locate_measurements(document)
+    document.tree = with_functions_in(Path(path).absolute().parent, document.tree)
     sets_paths = any(re.search(r"(?i)\b(file|fields)\s*[:=]", text) for text in overrides)
     return job_of(document, overrides, None if sets_paths else Path(path).absolute().parent, read)
 
@@ -137,6 +140,17 @@ def first_values(tree: Any) -> dict[str, Any]:
     if isinstance(scan, Mapping):
         first |= {str(k): v[0] for k, v in scan.items() if v and isinstance(v, list)}
     return first
+
+
+def with_functions_in(folder: Path, tree: Any, key: str = "") -> Any:
+    """A file's own functions count from its folder, whichever other paths the overrides set."""
+    if isinstance(tree, Mapping):
+        return {k: with_functions_in(folder, value, str(k)) for k, value in tree.items()}
+    if isinstance(tree, list):
+        return [with_functions_in(folder, value, key) for value in tree]
+    with suppress(ValueError):  # for validation to name
+        return located(tree, folder) if key.lower().rpartition(".")[2] == "function" else tree
+    return tree
 
 
 def locate_measurements(document: Document) -> None:

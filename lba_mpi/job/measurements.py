@@ -1,11 +1,14 @@
 """The `measure` section of a job: which observables, how often, and with what options."""
 
+import os
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError
 
 from lba_mpi.job.algorithms import Degree, Epsilon, OrderingName
+from lba_mpi.job.paths import typed_path
 from lba_mpi.job.section import Refusal, Section, first_refusal, unknown
 from lba_mpi.job.values import AnyCase, Distinct, Integer, PositiveCount, Tolerance, shown
 
@@ -67,6 +70,26 @@ class RootOrderings(Measurement):
     )
 
 
+def located(given: Any, folder: str | os.PathLike[str] = "") -> str:
+    """`file.py:name` with an absolute path, or `package.module:name`."""
+    place, _, name = typed_path(given).strip().rpartition(":")
+    if name.isidentifier() and place.endswith(".py"):
+        return f"{os.path.abspath(os.path.join(folder, place))}:{name}"  # noqa: PTH100, PTH118
+    if name.isidentifier() and all(part.isidentifier() for part in place.split(".")):
+        return f"{place}:{name}"
+    raise ValueError(f"expected file.py:name or package.module:name, found {shown(given)}")
+
+
+class Function(Measurement):
+    """A user's own. Validating it neither reads nor imports the source."""
+
+    function: Annotated[str, BeforeValidator(lambda given: located(given))]
+
+    @property
+    def has_quarks(self) -> bool:
+        return False
+
+
 class BuiltIn(NamedTuple):
     code: str  # file:function, in measurements/
     options: type[Measurement] = Measurement
@@ -78,14 +101,25 @@ MEASUREMENTS = {
     "charge": BuiltIn("links:charge", needs="charge"),
     "polyakov": BuiltIn("links:polyakov", needs="polyakov loops"),
     "spectrum": BuiltIn("operator:spectrum", Spectrum),
-    "condensate": BuiltIn("quarks:condensate", Densities, "matrix"),
-    "densities": BuiltIn("quarks:densities", Densities, "matrix"),
-    "pion": BuiltIn("quarks:pion", Pion, "matrix"),
-    "mesons": BuiltIn("quarks:mesons", Mesons, "matrix"),
-    "pcac": BuiltIn("quarks:pcac", Pion, "matrix"),
+    "condensate": BuiltIn("quarks:condensate", Densities, "propagators"),
+    "densities": BuiltIn("quarks:densities", Densities, "propagators"),
+    "pion": BuiltIn("quarks:pion", Pion, "propagators"),
+    "mesons": BuiltIn("quarks:mesons", Mesons, "propagators"),
+    "pcac": BuiltIn("quarks:pcac", Pion, "propagators"),
     "iterations": BuiltIn("operator:iterations", Solved),
     "root-orderings": BuiltIn("root_orderings:measure", RootOrderings, "root orderings"),
 }
+
+OWN_NAME = re.compile("[a-z][a-z0-9_]{0,63}")
+TAKEN = re.compile(
+    r"accept(ed|ance)|(update_|solver_)?iterations|q_ops|seconds|log_(weight|ratio)|reversibility"
+    r"|(exp_minus_)?delta_h|winding_(accept(ed|ance)|log_ratio|q_ops)|solver_error|spectrum_top"
+    r"|charge_squared|susceptibility|tunnelling_probability|polyakov_(temporal|spatial)_(re|im)"
+    r"|density_(scalar|g5|g[01]_im)|lambda_m(in|ax)|root_orderings|(relative_)?delta|overflow"
+    r"|(pion|eta|a0|f0|rho|axial|pcac(_pion)?)(_g[015])?(_mass|_effective_mass)?"
+    r"|pion_eta_ratio(_g1)?|sign|misfit"
+)
+"""The names of built-in series and observables, besides those of `MEASUREMENTS`."""
 
 
 def options_by_name(given: Any) -> dict[str, Any]:
@@ -96,8 +130,6 @@ def options_by_name(given: Any) -> dict[str, Any]:
             raise Refusal(f"expected names such as [plaquette, pion], found {shown(entry)}")
         for typed, chosen in ({entry: None} if isinstance(entry, str) else entry).items():
             name = str(typed).strip().lower()
-            if name not in MEASUREMENTS:
-                raise Refusal(unknown("measurement", typed, MEASUREMENTS), name)
             if name in options:
                 raise Refusal("listed twice", name)
             options[name] = {} if chosen is None else chosen
@@ -107,12 +139,26 @@ def options_by_name(given: Any) -> dict[str, Any]:
 def measurements(given: Any) -> dict[str, Measurement]:
     chosen = {}
     for name, options in options_by_name(given).items():
+        kind = _kind(name, options)
         try:
-            chosen[name] = MEASUREMENTS[name].options.model_validate(options)
+            chosen[name] = kind.model_validate(options)
         except ValidationError as failure:
             refusal = first_refusal(failure)
             raise Refusal(str(refusal), name, *refusal.path) from None
-    return {name: chosen[name] for name in MEASUREMENTS if name in chosen}
+    return {name: chosen[name] for name in (*MEASUREMENTS, *sorted(chosen)) if name in chosen}
+
+
+def _kind(name: str, options: Any) -> type[Measurement]:
+    if not isinstance(options, Mapping) or "function" not in (str(k).lower() for k in options):
+        if name not in MEASUREMENTS:
+            cause = unknown("measurement", name, MEASUREMENTS)
+            raise Refusal(f"{cause}; one of your own needs a `function`", name)
+        return MEASUREMENTS[name].options
+    if name in MEASUREMENTS or TAKEN.fullmatch(name):
+        raise Refusal(f"a built-in result has this name; take another, such as my_{name}", name)
+    if not OWN_NAME.fullmatch(name):
+        raise Refusal("a name has up to 64 letters, digits and _, and starts with a letter", name)
+    return Function
 
 
 Measurements = Annotated[dict[str, SerializeAsAny[Measurement]], BeforeValidator(measurements)]

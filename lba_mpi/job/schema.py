@@ -15,7 +15,7 @@ from lba_mpi.errors import InputError
 from lba_mpi.job.algorithms import ALGORITHMS, Algorithm, Dynamical, External
 from lba_mpi.job.consistency import refusals
 from lba_mpi.job.lattice import Lattice, SchroedingerFunctional
-from lba_mpi.job.measurements import Measurements
+from lba_mpi.job.measurements import Function, Measurements
 from lba_mpi.job.models import Declaration, declaration
 from lba_mpi.job.paths import file_and_index
 from lba_mpi.job.section import Refusal, Section
@@ -162,10 +162,14 @@ class Job(Section):
 
     @property
     def has_quarks(self) -> bool:
-        """In the algorithm, or in a measurement."""
-        return isinstance(self.algorithm, Dynamical) or any(
-            options.has_quarks for options in self.measure.values()
-        )
+        """In the algorithm, or in a measurement. A user's function may use any κ that is set."""
+        measured = any(options.has_quarks for options in self.measure.values())
+        offered = self.kappa > 0 and bool(self.functions())
+        return isinstance(self.algorithm, Dynamical) or measured or offered
+
+    def functions(self) -> dict[str, str]:
+        """The user's own measurements, by name."""
+        return {name: x.function for name, x in self.measure.items() if isinstance(x, Function)}
 
     def scanned_keys(self) -> list[str]:
         """The dotted keys that `points` or `scan` set, in order of appearance."""
@@ -202,6 +206,8 @@ class Job(Section):
 
     def _settings(self, without: tuple[str, ...], defaults: bool) -> dict[str, Any]:
         data = self.model_dump(mode="json", exclude=set(without), exclude_defaults=not defaults)
+        for name, function in self.functions().items() if "measure" in data else ():
+            data["measure"][name]["function"] = Path(function).name  # its folder may move
         return {k: v for k, v in dotted(data).items() if k.rpartition(".")[2] not in without}
 
 

@@ -115,6 +115,8 @@ def _measuring_job(field: StoredField, overrides: Sequence[str]) -> Job:
     job = make_job({"beta": 1.0} | settings, overrides)  # any β will do for the plaquette
     if job.algorithm.name != "external" or job.thermalization or len(job.files()) != 1:
         raise InputError("a field is inspected as it is: --set cannot ask for updates")
+    if job.functions():
+        raise InputError("inspecting runs no function of yours; use a job with `external`")
     if "kappa" not in job.model_fields_set:
         return job
     # But the quarks feel β through the one-loop sf.c_t_tilde, and β = 0 asks the user for it.

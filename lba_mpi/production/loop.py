@@ -7,6 +7,7 @@ checkpoints have any effect on the chain. All is collective.
 import time
 from collections.abc import Callable
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 
@@ -108,12 +109,14 @@ class Loop:
 
     def checkpoint(self, reason: str | None) -> None:
         began = time.monotonic()
-        notes = {
+        notes: dict[str, Any] = {
             "last_checkpoint": timestamp(),
             "seconds_per_update": self.pace.seconds_per_update,
             "checkpoint_seconds": self.pace.checkpoint_seconds,
             "stopped_by": reason,
         }
+        if functions := self.chain.functions:
+            notes["functions"] = {name: dict(each.note) for name, each in functions.items()}
         state = self.finite_state()
         self.writer.commit(self.done, self.records.series(), state, notes)
         if self.done == self.total:

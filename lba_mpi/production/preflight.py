@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from lba_mpi.job import Job, Lba
 from lba_mpi.numerics.orderings import half_of_the_roots
 from lba_mpi.numerics.polynomial import Polynomial
+from lba_mpi.simulation.functions import check_functions
 from lba_mpi.simulation.inputs import find_inputs
 
 
@@ -28,4 +29,5 @@ def check_runs(jobs: Iterable[Job], ranks: int) -> list[Job]:
     for polynomial, ordering in factorised:
         if ordering != "bitreversal":  # always stable, and a large scan has thousands
             half_of_the_roots(polynomial, ordering)
+    check_functions(checked)
     return checked

@@ -26,6 +26,7 @@ from lba_mpi.production.run import run_chain
 from lba_mpi.production.status import format_counts
 from lba_mpi.production.stopping import Stopper, catching_signals, relaying_signals
 from lba_mpi.production.tickets import Tickets
+from lba_mpi.simulation.functions import check_functions
 from lba_mpi.simulation.launch import MPI, ranks_on_this_host, world
 from lba_mpi.storage import RunState
 from lba_mpi.storage.claims import ClaimedError, start_watching
@@ -93,6 +94,7 @@ def _prepare(
         start_watching(run.folder for run in runs)
         states = {run.folder: run.state() for run in runs}
         queue = [run for run in runs if points or states[run.folder].state != "done"]
+        check_functions(run.point.job for run in queue)
         for run in queue:
             run.point.job.check_ranks(ranks_per_run)
             if states[run.folder].updates_done == 0:

@@ -1,25 +1,37 @@
 """Four-dimensional QCD, as the algorithms and measurements see it (see `lba_mpi.model`)."""
 
+import copy
+from functools import cache
+
+import numpy as np
 from mpi4py import MPI
 
 from lba_mpi.job import Job
 from lba_mpi.parallel.random import Generator, Stream
 from lba_mpi.qcd.boundary import Functional, one_loop_coefficients
+from lba_mpi.qcd.gamma import GAMMA, GAMMA5
 from lba_mpi.qcd.gauge import Gauge
 from lba_mpi.qcd.heatbath import sweep_links
-from lba_mpi.qcd.lattice import Lattice
+from lba_mpi.qcd.lattice import Complex, Lattice
+from lba_mpi.qcd.matrix import Matrix
 from lba_mpi.qcd.momenta import Momenta
 from lba_mpi.qcd.quarks import Quarks
 
 
 class Qcd:
+    gammas: Complex = np.array([np.eye(4), GAMMA5, *GAMMA])
+
     def __init__(self, job: Job, comm: MPI.Intracomm) -> None:
         self.job, functional = job, _functional(job)
         self.lattice = Lattice(comm, job.lattice.L, job.lattice.T, job.process_grid_for(comm.size))
         self.grid = self.lattice.grid
         self.gauge = Gauge(self.lattice, job.beta, functional)
         antiperiodic = job.boundary == "antiperiodic"
-        self.quarks = Quarks(self.lattice, job.kappa, job.c_sw, job.c_M, antiperiodic, functional)
+        parameters = job.kappa, job.c_sw, job.c_M, antiperiodic, functional
+        self.quarks = Quarks(self.lattice, *parameters)
+        swapped = copy.copy(self.lattice)
+        swapped.parities = 1 - swapped.parities
+        self._swapped_quarks = cache(lambda: Quarks(swapped, *parameters))
 
     def lay_down(self, generator: Generator, number: int) -> None:
         if self.job.start == "hot":
@@ -30,6 +42,9 @@ class Qcd:
 
     def momenta(self) -> Momenta:
         return Momenta(self.gauge, self.quarks)
+
+    def matrix(self, tolerance: float, max_iterations: int) -> Matrix:
+        return Matrix(self.quarks, self._swapped_quarks, self.gauge, tolerance, max_iterations)
 
 
 def _functional(job: Job) -> Functional | None:

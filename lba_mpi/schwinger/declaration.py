@@ -49,7 +49,7 @@ DECLARATION = Declaration(
     spinor=(2,),
     offers=frozenset(
         {"bosons", "filter", "whole operator", "winding", "global heatbath", "charged start"}
-        | {"charge", "polyakov loops", "matrix", "antiperiodic space"}
+        | {"charge", "polyakov loops", "propagators", "antiperiodic space"}
     ),
     instead={},
     measure=("plaquette", "charge"),

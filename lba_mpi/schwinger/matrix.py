@@ -16,6 +16,8 @@ from lba_mpi.schwinger.tiling import EVEN, ODD, Pairs
 
 MOST_PHASE_ERROR = 1e-7
 """det M is real, so its computed phase shows what rounding has done."""
+MOST_DRIFT = 1e-11
+"""Of a link's modulus, which the transfer matrices take to be 1."""
 
 
 class Matrix:
@@ -42,11 +44,12 @@ class Matrix:
 
     def log_determinant(self) -> complex:
         """By transfer matrices; where they fail, every rank factorises the whole of M."""
-        found = complex(math.nan)
-        if 0 < self.quarks.kappa <= MOST_KAPPA:
+        grid, kappa, found = self.quarks.lattice.grid, self.quarks.kappa, complex(math.nan)
+        drift = max(grid.comm.allgather(abs(abs(self.hops) - (2 * kappa, kappa)).max()))
+        if 0 < kappa <= MOST_KAPPA and drift <= MOST_DRIFT * kappa:
             found = Determinant(self.quarks).with_phase(self.hops)
         if not cmath.isfinite(found) or abs(math.sin(found.imag)) > MOST_PHASE_ERROR:
-            found = _by_factorising(share_lines(self.quarks.lattice.grid, self.hops))
+            found = _by_factorising(share_lines(grid, self.hops))
         return complex(found.real, math.pi * (math.cos(found.imag) < 0))
 
 
@@ -56,7 +59,7 @@ def _by_factorising(hops: Pairs) -> complex:
     from scipy.sparse.csgraph import connected_components
     from scipy.sparse.linalg import splu
 
-    def placed(values: Pairs, rows: np.ndarray) -> sparse.csc_array:
+    def placed(values: np.ndarray, rows: np.ndarray) -> sparse.csc_array:
         return sparse.csc_array((values.ravel(), (rows.ravel(), np.arange(rows.size))))
 
     sites, one = np.arange(hops[..., 0].size).reshape(hops.shape[:2]), np.eye(2)

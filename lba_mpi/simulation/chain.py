@@ -1,7 +1,8 @@
 """One Markov chain: a model, an algorithm and their random numbers. Every method is collective."""
 
+import json
 import math
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -12,21 +13,26 @@ from threadpoolctl import threadpool_limits
 
 from lba_mpi.algorithms.base import Record
 from lba_mpi.algorithms.build import build_algorithm
+from lba_mpi.algorithms.local_bosonic import LocalBosonic
 from lba_mpi.algorithms.quenched import External
 from lba_mpi.errors import InputError, SimulationError
-from lba_mpi.job import Job
+from lba_mpi.job import Job, Measurement
 from lba_mpi.job.schema import digest
 from lba_mpi.measurements import Series, built_in
 from lba_mpi.model import Distributed, Model, WithWinding
 from lba_mpi.parallel import cache
 from lba_mpi.parallel.random import COMMON, Generator
 from lba_mpi.simulation.alike import check_alike
+from lba_mpi.simulation.dirac import whole
+from lba_mpi.simulation.field import Field
+from lba_mpi.simulation.functions import UserMeasurement
 from lba_mpi.simulation.inputs import Inputs, find_inputs, open_listed
 from lba_mpi.simulation.models import build_model
 from lba_mpi.storage.blocks import Block
 from lba_mpi.storage.fields import load_links
 from lba_mpi.storage.fields.loading import read_links
 from lba_mpi.storage.fields.native import header_of
+from lba_mpi.storage.fields.origin import is_reweighted
 from lba_mpi.storage.ranks import on_first
 
 
@@ -41,6 +47,11 @@ class Chain:
         """Of the stored field that is being measured on, if any."""
         threadpool_limits(1)  # ranks fill the cores, and threads could change a sum's rounding
         check_alike(comm)
+        self.functions = {
+            name: UserMeasurement(name, job, comm, self.inputs.functions)
+            for name in job.functions()
+        }
+        self.replica, self._log_weight = replica, math.nan
         self.job, self.model = job, build_model(job, comm)
         _load_kernels(self.model)
         self.process_grid = self.model.grid.ranks
@@ -53,11 +64,17 @@ class Chain:
         self.algorithm = (
             External(self._lay_down) if external else build_algorithm(self.model, self.generator)
         )
-        self.measurements = {name: built_in(name) for name in job.measure}
+        self.measurements = {name: built_in(name) for name in job.measure.keys() - self.functions}
         self.model.lay_down(self.generator, 0)
 
     def start_from(self, links: NDArray[np.complex128]) -> None:
         self.model.gauge.assign(links)
+        self._log_weight = math.nan
+
+    def refit(self, number: int) -> float:
+        """Before this update, fit the algorithm's state to the links. Returns the Q operations."""
+        algorithm = getattr(self.algorithm, "inner", self.algorithm)
+        return algorithm.redraw(number) if isinstance(algorithm, LocalBosonic) else 0
 
     def start_from_file(self, path: str) -> str:
         """Verify the field, give each rank its block, and return the field's digest."""
@@ -68,14 +85,39 @@ class Chain:
 
     def update(self, number: int) -> Record:
         """`number` counts from 0, and includes thermalisation, whose first half is not exact."""
-        return self.algorithm.update(number, exact=number >= self.job.thermalization // 2)
+        record = self.algorithm.update(number, exact=number >= self.job.thermalization // 2)
+        self._log_weight = record.get("log_weight", math.nan)
+        return record
+
+    def field(self, done: int) -> Field:
+        """A copy of the whole field, after so many updates."""
+        job, text, is_weighted = self._origin
+        header = self.stored_header
+        if header is None:
+            header = {"job": text, "updates_done": done, "replica": self.replica}
+            header["key"] = f"{self.generator.key:016x}"
+            header |= {"log_weight": self._log_weight} if is_weighted else {}
+        header = header | ({"phi_prime": job["sf"]["phi_prime"]} if "sf" in job else {})
+        links = whole(self.model, self.model.gauge.own)
+        return Field._trusted(links, job, header, self.model.grid.comm)
+
+    @cached_property
+    def _origin(self) -> tuple[dict[str, Any], str, bool]:
+        job = self.job.resolved()
+        return job, json.dumps(job), is_reweighted(job)
 
     def measure(self, number: int) -> dict[str, NDArray[np.float64]]:
         """What is due after that update; intervals count from the end of thermalisation."""
         done = number + 1 - self.job.thermalization
         series: Series = {}
+        field = None
         for name, options in self.job.measure.items():
-            if done % options.every == 0 and (done > 0 or not options.has_quarks):
+            if done % options.every or (done <= 0 and type(options) is not Measurement):
+                continue
+            if name in self.functions:
+                field = field or self.field(number + 1)
+                series[name] = self.functions[name](field, self.inputs.key, number)
+            else:
                 streams = partial(self._measuring_for(name, number).stream, name, number)
                 series |= self.measurements[name](self.model, options, streams)
         return {name: np.asarray(values, np.float64) for name, values in series.items()}

@@ -38,6 +38,8 @@ class Inputs(NamedTuple):
     added: tuple[str, ...] = ()
     """The measurements that came after the run's first update."""
     ensemble: MeasuredEnsemble | None = None
+    functions: Sequence[dict[str, Any]] = ()
+    """What each earlier start noted of the user's own measurements, by name."""
 
 
 def find_inputs(job: Job, replica: int = 0, stored: Manifest | None = None) -> Inputs:
@@ -56,7 +58,8 @@ def find_inputs(job: Job, replica: int = 0, stored: Manifest | None = None) -> I
     _check_same_start(job, before, stored)
     earlier = stored.history[-1].get("added", ()) if stored.history else ()
     added = tuple(name for name in job.measure if name in earlier or name not in before.measure)
-    return Inputs(job, before.key(replica) if stored.key is None else stored.key, added, ensemble)
+    key = before.key(replica) if stored.key is None else stored.key
+    return Inputs(job, key, added, ensemble, [s.get("functions", {}) for s in stored.history])
 
 
 def warn_of_idle_additions(job: Job, finished: Manifest) -> None:

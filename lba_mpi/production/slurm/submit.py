@@ -28,6 +28,7 @@ from lba_mpi.production.slurm import commands, scripts
 from lba_mpi.production.slurm.commands import JobId
 from lba_mpi.production.slurm.site import Site, words_of
 from lba_mpi.production.stopping import STOP_FILE
+from lba_mpi.simulation.functions import check_functions
 from lba_mpi.simulation.inputs import find_inputs
 from lba_mpi.storage.claims import start_watching
 from lba_mpi.storage.scans import read_index
@@ -68,6 +69,7 @@ def submit(job: Job, out: Path, site: Site, request: Request) -> Iterator[str]:
     runs = [run for run in unfinished if not busy & {run.name, "run"}]
     for run in runs:
         run.point.job.check_ranks(ranks)
+    check_functions(run.point.job for run in runs if states[run.name].updates_done)
     check_runs((run.point.job for run in runs if not states[run.name].updates_done), ranks)
     yield (
         f"{len(plan)} run(s): {len(plan) - len(unfinished)} finished, "

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from lba_mpi.errors import InputError
+from lba_mpi.job.section import unknown
 from lba_mpi.job.settings import key_path
 from lba_mpi.storage.fields.arrays import write_npy, write_npz
 from lba_mpi.storage.fields.base import Size, StoredField
@@ -63,7 +64,7 @@ TARGETS = {
 
 
 def convert_field(
-    source: Path,
+    source: Path | StoredField,
     out: Path,
     format: str | None = None,
     bits: int = 64,
@@ -77,7 +78,8 @@ def convert_field(
     `judge` says why fields are approximate, if they are.
     """
     name = format or _format_by_suffix(out)
-    target = TARGETS[name]
+    if (target := TARGETS.get(name)) is None:
+        raise InputError(unknown("format", name, TARGETS))
     if bits not in target.bits:
         raise InputError(f"the {name} format cannot be written with {bits} bits")
     if rows not in target.rows:
@@ -91,7 +93,10 @@ def convert_field(
             raise InputError(f"--set {key}: a conversion takes only lattice.L and lattice.T")
     size = size_set_by(overrides)
 
-    fields = _all_fields(source, size) if name == "npz" else [open_field(source, size)]
+    if isinstance(source, StoredField):
+        fields, source = [source], source.path
+    else:
+        fields = _all_fields(source, size) if name == "npz" else [open_field(source, size)]
     for field in fields:
         if not size.allows(field.extents):
             raise InputError(

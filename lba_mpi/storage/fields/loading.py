@@ -39,12 +39,16 @@ def verified_for(job: Job, field: StoredField) -> tuple[StoredField, str]:
     check_header_for(job, field)
     digest = field.verify()
     check_header_for(job, field)  # some formats show their boundaries only now
-    if field.phi and job.boundary == "sf" and not lies_on_boundary(field.time_slice(0), job.sf.phi):
-        raise InputError(
-            f"{field.path} has phi = {spell_angles(field.phi)} at t = 0, but the job's sf.phi is "
-            f"{spell_angles(job.sf.phi)}"
-        )
+    check_boundary_for(job, field)
     return field, digest
+
+
+def check_boundary_for(job: Job, field: StoredField) -> None:
+    if job.boundary == "sf" and not lies_on_boundary(field.time_slice(0), job.sf.phi):
+        found = f"phi = {spell_angles(field.phi)}" if field.phi else "no fixed boundary"
+        raise InputError(
+            f"{field.path} has {found} at t = 0, but the job's sf.phi is {spell_angles(job.sf.phi)}"
+        )
 
 
 def read_links(field: StoredField, own: Block, ranks: Ranks) -> Links:
