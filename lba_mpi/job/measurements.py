@@ -117,7 +117,7 @@ TAKEN = re.compile(
     r"|charge_squared|susceptibility|tunnelling_probability|polyakov_(temporal|spatial)_(re|im)"
     r"|density_(scalar|g5|g[01]_im)|lambda_m(in|ax)|root_orderings|(relative_)?delta|overflow"
     r"|(pion|eta|a0|f0|rho|axial|pcac(_pion)?)(_g[015])?(_mass|_effective_mass)?"
-    r"|pion_eta_ratio(_g1)?|sign|misfit"
+    r"|pion_eta_ratio(_g1)?|sign|misfit|filter|coefficients"
 )
 """The names of built-in series and observables, besides those of `MEASUREMENTS`."""
 

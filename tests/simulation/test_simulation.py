@@ -38,13 +38,26 @@ def test_it_is_the_chain_of_a_run(comm, name, tmp_path):
         assert np.array_equal(found, run.series[series].values), series
 
 
-@pytest.mark.parametrize("winding", [False, True])
+@pytest.mark.parametrize(
+    "lba",
+    [
+        LBA | {"correction": "accept-exact"},
+        LBA | {"correction": "accept-exact", "winding": True, "winding_every": 2},
+        {
+            "name": "lba",
+            "polynomial": "filtered",
+            "n": 2,
+            "filter": [0, 0],
+            "coefficients": [1, 1, 1],
+        },
+    ],
+    ids=["plain", "winding", "filtered"],
+)
 @pytest.mark.parametrize("refits", [True, False])
-def test_after_an_assignment_nothing_is_left_of_the_old_field(winding, refits, monkeypatch):
+def test_after_an_assignment_nothing_is_left_of_the_old_field(lba, refits, monkeypatch):
     """Neither the bosons nor the correction's determinant; but without `refit`, they are."""
     if not refits:
         monkeypatch.setattr(Chain, "refit", lambda *_: 0)
-    lba = LBA | {"correction": "accept-exact", "winding": winding, "winding_every": 1 + winding}
     first, second = (Simulation(small_job(algorithm=lba)) for _ in range(2))
     second.field = dense.random_links(4, 4, seed=1)
     for chain in first, second:
