@@ -22,10 +22,10 @@ points:
   - {beta: 3.0, kappa: 0.245}
   - {beta: 3.0, kappa: 0.250}
   - {beta: 3.0, kappa: 0.254}
-  - {beta: 3.0, kappa: 0.258}
-  - {beta: 3.0, kappa: 0.262}
+  - {beta: 3.0, kappa: 0.258, algorithm.hasenbusch: 0.1}
+  - {beta: 3.0, kappa: 0.262, algorithm.hasenbusch: 0.06, algorithm.steps: 7}
   - {beta: 5.0, kappa: 0.240}
   - {beta: 5.0, kappa: 0.245}
   - {beta: 5.0, kappa: 0.249}
-  - {beta: 5.0, kappa: 0.253}
-  - {beta: 5.0, kappa: 0.256}
+  - {beta: 5.0, kappa: 0.253, algorithm.hasenbusch: 0.1}
+  - {beta: 5.0, kappa: 0.256, algorithm.hasenbusch: 0.06, algorithm.steps: 7}
