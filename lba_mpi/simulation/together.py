@@ -55,6 +55,7 @@ def agree(comm: "MPI.Intracomm", call: str, *arguments: Any) -> None:
 class _Ended(NamedTuple):
     failure: str | None
     checksum: int | None
+    waited: int = 0
 
 
 def on_all(comm: "MPI.Intracomm", what: str, action: Callable[[], Result]) -> Result:
@@ -66,18 +67,15 @@ def on_all(comm: "MPI.Intracomm", what: str, action: Callable[[], Result]) -> Re
         ended = _Ended(None, _checksum(result) if comm.size > 1 else None)
     except SimulationError as error:
         ended, cause = _Ended(str(error), None), error.__cause__
-    first = None
-    while True:  # others may still be in `agree`, and fail because of this rank
-        found = comm.allgather(ended)
-        done = {rank: each for rank, each in enumerate(found) if isinstance(each, _Ended)}
-        failures = [(rank, each.failure) for rank, each in done.items() if each.failure]
-        first = first or next(iter(failures), None)
-        if len(done) == comm.size:
-            break
-    if first:
-        place = f", on rank {first[0]}" if comm.size > 1 else ""
-        raise SimulationError(f"{what}{place}: {first[1]}") from cause
-    if len(set(found)) > 1:
+    # Others may still be in `agree`, and fail because of this rank. So the first failure counts.
+    found = comm.allgather(ended)
+    while not all(isinstance(each, _Ended) for each in found):
+        found = comm.allgather(ended := ended._replace(waited=ended.waited + 1))
+    if failed := [rank for rank, each in enumerate(found) if each.failure]:
+        first = max(failed, key=lambda rank: found[rank].waited)
+        place = f", on rank {first}" if comm.size > 1 else ""
+        raise SimulationError(f"{what}{place}: {found[first].failure}") from cause
+    if len({each.checksum for each in found}) > 1:
         raise SimulationError(
             f"{what}: the result differs between the ranks; random numbers must come from `rng`"
         )

@@ -47,7 +47,7 @@ def reference(case):
     if case == "2D":
         links = dense.random_links(6, 8)
         return links, {"kappa": 0.26}, dense.wilson_matrix(links, 0.26)
-    links = dense_qcd.random_links(4, 4, sf=case == "sf")
+    links = dense_qcd.random_links(4, 4 if case == "periodic" else 6, sf=case == "sf")
     theory = dense_qcd.Theory(case, kappa=0.11, c_sw=1.5 * (case != "periodic"))
     keys = {"kappa": theory.kappa, "c_sw": theory.c_sw, "boundary": case}
     if case == "sf":
