@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.sparse import eye_array
 from scipy.sparse.linalg import LinearOperator, cg
 
+from lba_mpi.algorithms.build import build_algorithm
 from lba_mpi.algorithms.terms import EvenSites, Plaquettes
 from lba_mpi.parallel.random import Generator
 from lba_mpi.parallel.sums import share_lines
@@ -53,7 +54,7 @@ def test_each_force_is_the_slope_of_its_plain_action(comm, theory):
     if theory.boundary == "sf":
         direction[0, ..., 1:, :, :] = 0
     model, generator = Model(theory, links, comm, HMC), Generator(1)
-    hmc = model.algorithm(generator)
+    hmc = build_algorithm(model, generator)
     assert len(hmc.terms) == 4
     for term in hmc.terms:
         drawn, action = term.refresh(generator.stream("test", 0)), plain_action(theory, model, term)
@@ -68,7 +69,7 @@ def test_each_force_is_the_slope_of_its_plain_action(comm, theory):
 def test_momenta_and_the_move_of_the_links():
     links = random_links(4, 4, sf=True)
     model = Model(Theory("sf"), links, algorithm=HMC)
-    hmc = model.algorithm(Generator(1))
+    hmc = build_algorithm(model, Generator(1))
     hmc.momenta.draw(Generator(1).stream("test", 0))
     pi, free_links = momenta_of(model, hmc), 4 * 256 - 3 * 64
     assert_allclose(pi, -dagger(pi))
@@ -94,6 +95,6 @@ def test_trajectories_are_reversible_and_of_second_order(comm, rough, miss):
             "check_reversibility": 1,
         }
         model = Model(Theory("sf"), random_links(4, 4, sf=True), comm, HMC | settings | rough)
-        records.append(model.algorithm(Generator(1)).update(0))
+        records.append(build_algorithm(model, Generator(1)).update(0))
     assert all(0 < record["reversibility"] < miss for record in records)
     assert records[0]["delta_h"] / records[1]["delta_h"] == pytest.approx(4, rel=0.25)
