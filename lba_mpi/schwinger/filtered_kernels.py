@@ -41,12 +41,14 @@ class Hopping(NamedTuple):
 
 
 class Site(NamedTuple):
-    """One vector of sites, with x = 2j + shift in the first lane. j may be one beyond its half."""
+    """One vector of sites, with x = 2j + shift in the first lane."""
 
     t: int
     parity: int
     j: int
     shift: int
+    edge: int  # −1 or 1 if the neighbour on that side lies beyond the end of its half, or else 0
+    beyond: int  # −1 or 1 if j does
 
 
 class Tiled(NamedTuple):
@@ -60,12 +62,13 @@ class Tiled(NamedTuple):
 
 @inline
 def _in_time(s: Site, step: int) -> Site:
-    return Site(s.t + step, 1 - s.parity, s.j, s.shift)
+    return Site(s.t + step, 1 - s.parity, s.j, s.shift, s.edge, s.beyond)
 
 
 @inline
 def _in_space(s: Site, step: int) -> Site:
-    return Site(s.t, 1 - s.parity, s.j + s.shift - (step < 0), 1 - s.shift)
+    beyond = step if step == s.edge else 0
+    return Site(s.t, 1 - s.parity, s.j + s.shift - (step < 0), 1 - s.shift, 0, beyond)
 
 
 @inline
@@ -76,10 +79,10 @@ def _index(f: Tiled, s: Site) -> int:
 @inline
 def _at(f: Tiled, s: Site) -> Pair:
     i = _index(f, s)
-    if s.j < 0:
+    if s.beyond < 0:
         i += 2 * f.width
         return roll(load(f.data, i), 1), roll(load(f.data, i + 1), 1)
-    if s.j >= f.width:
+    if s.beyond > 0:
         i -= 2 * f.width
         return roll(load(f.data, i), -1), roll(load(f.data, i + 1), -1)
     return load(f.data, i), load(f.data, i + 1)
@@ -131,6 +134,40 @@ def _source(phi: Tiled, u: Tiled, r: complex, s: Site) -> Pair:
 
 
 @inline
+def _update(phi: Tiled, u: Tiled, r: complex, s: Site, inverse: float, noise: Field | None) -> None:
+    """With `inverse` = 1 / (|r|² + 8κ²), the heatbath adds noise to the minimum, inverse × f."""
+    (f0, f1), i = _source(phi, u, r, s), _index(phi, s)
+    if noise is None:
+        f0 = fma(2 * inverse, f0, -load(phi.data, i))
+        f1 = fma(2 * inverse, f1, -load(phi.data, i + 1))
+    else:
+        at = 2 * (s.parity * u.width + s.j)
+        f0, f1 = fma(inverse, f0, load(noise, at)), fma(inverse, f1, load(noise, at + 1))
+    store(phi.data, i, f0)
+    store(phi.data, i + 1, f1)
+
+
+@inline
+def _update_half(
+    phi: Tiled,
+    u: Tiled,
+    r: complex,
+    t: int,
+    parity: int,
+    shift: int,
+    inverse: float,
+    noise: Field | None,
+) -> None:
+    """The site at the edge stands apart, so that the compiler drops all tests for it."""
+    for j in range(1 - shift, u.width - shift):
+        _update(phi, u, r, Site(t, parity, j, shift, 0, 0), inverse, noise)
+    if shift:
+        _update(phi, u, r, Site(t, parity, u.width - 1, 1, 1, 0), inverse, noise)
+    else:
+        _update(phi, u, r, Site(t, parity, 0, 0, -1, 0), inverse, noise)
+
+
+@inline
 def _pull(phi: Tiled, u: Tiled, r: complex, s: Site, mu: int) -> Vector:
     """F, where S = −2 Re(F u_μ(s)) + terms without that hop."""
     if mu == SPACE:
@@ -178,18 +215,11 @@ class FilteredKernels(NamedTuple):
                         for m in range(len(noise)):
                             noise[m] = spread * drawn[self.places[t, m]]
                     for shift in order:
-                        for j in range(u.width):
-                            s = Site(t, (t_colour + shift) & 1, j, shift)
-                            (f0, f1), i = _source(phi, u, r, s), _index(phi, s)
-                            if heatbath is None:
-                                f0 = fma(2 * inverse, f0, -load(phi.data, i))
-                                f1 = fma(2 * inverse, f1, -load(phi.data, i + 1))
-                            else:
-                                at = 2 * (s.parity * u.width + j)
-                                f0 = fma(inverse, f0, load(noise, at))
-                                f1 = fma(inverse, f1, load(noise, at + 1))
-                            store(phi.data, i, f0)
-                            store(phi.data, i + 1, f1)
+                        parity = (t_colour + shift) & 1
+                        if heatbath is None:
+                            _update_half(phi, u, r, t, parity, shift, inverse, None)
+                        else:
+                            _update_half(phi, u, r, t, parity, shift, inverse, noise)
             self.halo.fill(self.phi)
 
     @kernel
@@ -198,14 +228,23 @@ class FilteredKernels(NamedTuple):
         u = _hops(self)
         for t in range(1, len(self.phi) - 1):
             for parity in range(2):
-                for j in range(u.width):
-                    s, total = Site(t, parity, j, (self.first + t - 1 + parity) & 1), zero(u.data)
-                    for k, r in enumerate(self.masses):
-                        total += _pull(_field(self, k), u, r, s, mu)
-                    weight = load(self.weights, _index(u, s) + mu).real
-                    store(self.row, parity * u.width + j, (weight + weight) * total)
+                shift = (self.first + t - 1 + parity) & 1
+                for j in range(1 - shift, u.width - shift):
+                    _store_pull(self, u, Site(t, parity, j, shift, 0, 0), mu)
+                if shift:
+                    _store_pull(self, u, Site(t, parity, u.width - 1, 1, 1, 0), mu)
+                else:
+                    _store_pull(self, u, Site(t, parity, 0, 0, -1, 0), mu)
             for m in range(self.force_places.shape[1]):
                 self.force_reals[t, self.force_places[t, m]] = self.row[m]
+
+
+@inline
+def _store_pull(b: FilteredKernels, u: Tiled, s: Site, mu: int) -> None:
+    total, weight = zero(u.data), load(b.weights, _index(u, s) + mu).real
+    for k, r in enumerate(b.masses):
+        total += _pull(_field(b, k), u, r, s, mu)
+    store(b.row, s.parity * u.width + s.j, (weight + weight) * total)
 
 
 @inline
