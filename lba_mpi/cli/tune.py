@@ -41,6 +41,11 @@ from lba_mpi.cli.options import job_argument, parse_time, set_option
     metavar="K",
     help="Ranks that share a pilot run (default: 1, or the job's process_grid).",
 )
+@click.option(
+    "--both-polynomials",
+    is_flag=True,
+    help="Try the filtered polynomial beside the job's Chebyshev one, and keep the cheaper.",
+)
 @click.option("--json", "as_json", is_flag=True, help="Print the result and the pilots as JSON.")
 def command(
     job_file: Path,
@@ -50,12 +55,13 @@ def command(
     cost: str,
     budget: timedelta,
     ranks_per_run: int | None,
+    both_polynomials: bool,
     as_json: bool,
 ) -> None:
     """Find cheap algorithm parameters for JOB, and write the tuned job.
 
-    For the LBA these are c_M, n, epsilon and reflections; for HMC, the steps. Pilot runs are spread
-    over the ranks. An existing file is never overwritten.
+    For the LBA these are n and reflections, and with Chebyshev's polynomial also c_M and epsilon;
+    for HMC, the steps. Pilot runs are spread over the ranks. An existing file is never overwritten.
     """
     from lba_mpi.production.preflight import default_ranks
     from lba_mpi.production.tuning.output import check_target, tuned_text, write_new
@@ -68,6 +74,7 @@ def command(
     job = on_first(ranks, lambda: load_job(job_file, overrides))
     request = Request(job, observable.lower(), cost, budget.total_seconds())
     request.check()
+    requests = request.rivals() if both_polynomials else [request]
     on_first(ranks, lambda: check_target(target))
 
     from lba_mpi.production.tuning.search import tune  # refusals need not wait for numba
@@ -76,7 +83,12 @@ def command(
         if ranks.rank == 0:
             click.echo(line, err=True)
 
-    result = tune(request, ranks, ranks_per_run or default_ranks(job), say)
+    results = [tune(one, ranks, ranks_per_run or default_ranks(job), say) for one in requests]
+    costs = [result["predicted"][f"cost_{cost}"] for result in results]
+    request, result = requests[best := costs.index(min(costs))], results[best]
+    if both_polynomials:
+        result["polynomials"] = dict(zip(("chebyshev", "filtered"), costs, strict=True))
+        say("Predicted costs: {:.3g} with Chebyshev's polynomial, {:.3g} filtered".format(*costs))
     text = tuned_text(request, result)
     on_first(ranks, lambda: write_new(target, text))
     if ranks.rank == 0:

@@ -63,6 +63,28 @@ def test_a_hopeless_job_is_tuned_and_runs_as_predicted(lba):
     assert 0.5 < cost / predicted["cost_q_ops"] < 2
 
 
+def test_the_filtered_polynomial_is_tuned_and_compared(lba):
+    Path("job.yaml").write_text(JOB.replace("4, T: 4", "6, T: 6"))
+    options = "--budget", "2s", "--cost", "q_ops", "--json", "--both-polynomials"
+    status, out, _ = lba("tune", "job.yaml", *options, "--set", "c_M=1.02")
+    result, tuned = json.loads(out), load_job("job-tuned.yaml").algorithm
+    costs = result["polynomials"]
+    assert status == 0
+    assert tuned.polynomial == min(costs, key=costs.get)
+    assert 0.1 < costs["filtered"] / costs["chebyshev"] < 3
+
+
+def test_a_given_polynomial_is_dropped_for_the_tuned_degree(lba):
+    given = "polynomial: filtered, n: 1, filter: [1, 0], coefficients: [1, 0.5]"
+    Path("job.yaml").write_text(JOB.replace("n: 60, epsilon: 0.5", given))
+    assert lba("tune", "job.yaml", "--set", "thermalization=10")[0] == 2
+    status, out, _ = lba("tune", "job.yaml", "--budget", "0.5s", "--cost", "q_ops", "--json")
+    result, tuned = json.loads(out), load_job("job-tuned.yaml")
+    assert (status, tuned.algorithm.filter) == (0, None)
+    history = History(Chain(tuned.model_copy(update={"updates": 500}), MPI.COMM_SELF))
+    assert history["accepted"].mean() == pytest.approx(result["predicted"]["acceptance"], abs=0.15)
+
+
 @pytest.mark.mpi
 @pytest.mark.parametrize("ranks_per_run", [1, 2])
 def test_pilots_are_spread_evenly_although_the_clocks_differ(ranks_per_run, monkeypatch):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lba_mpi.numerics.filtered import Filtered
 from lba_mpi.parallel.simd import LANES
 from lba_mpi.production.tuning.request import Settings
 from lba_mpi.production.tuning.spectrum import Reals, Spectrum
@@ -16,6 +17,7 @@ from lba_mpi.production.tuning.spectrum import Reals, Spectrum
 REFLECTIONS = (0, 1, 2, 3, 4, 6, 8)
 ROUGHNESS = (0.02, 20.0)
 """Outside this range of Tr R², nearly every update is accepted, or nearly none."""
+MOST_MISFIT = 3.0
 
 
 class Term(NamedTuple):
@@ -30,6 +32,7 @@ class Candidates(NamedTuple):
     variance: list[Term]  # ln σ², where the acceptance is erfc(σ/√8)
     tau: list[Term]  # ln(τ_int + ½), apart from the acceptance
     cost: list[Term]  # the logarithm of an update's cost
+    for_pilots: list[Settings] | None = None  # what they need besides, having no thermalisation
 
 
 def lba_candidates(spectrum: Spectrum, unit: str) -> Candidates:
@@ -67,6 +70,27 @@ def lba_candidates(spectrum: Spectrum, unit: str) -> Candidates:
             Term(pairs**2, 0.2, 0.1),
         ],
         [*cost, Term(pairs**2, 0.1, 0.04), Term(roughness, 0.04, 0.05)],
+    )
+
+
+def filtered_candidates(fits: list[tuple[Filtered, float]]) -> Candidates:
+    """The misfit plays the part of Tr R². The acceptance step is a large share of the cost."""
+    useful = [found for found in fits if found[1] <= MOST_MISFIT] or fits[-1:]
+    rows = [(*found, reflections) for found in useful for reflections in REFLECTIONS]
+    settings: list[Settings] = [
+        {"algorithm.n": len(p.roots), "algorithm.reflections": r} for p, _, r in rows
+    ]
+    n, misfit, pairs = np.log([(len(p.roots), max(x, 1e-9), (r + 1) / 2.5) for p, x, r in rows]).T
+    return Candidates(
+        settings,
+        int(np.argmin(np.abs(misfit - math.log(0.15)) + np.abs(pairs))),
+        [Term(misfit, 1.0, 0.25), Term(pairs, 0.3, 0.3)],
+        [Term(n, 0.4, 0.25), Term(pairs, -0.7, 0.2), Term(pairs**2, 0.2, 0.1)],
+        [Term(n, 0.5, 0.2), Term(pairs, 0.5, 0.15), Term(pairs**2, 0.1, 0.04)],
+        [
+            {"algorithm.filter": [*p.filter], "algorithm.coefficients": [*p.coefficients]}
+            for p, *_ in rows
+        ],
     )
 
 

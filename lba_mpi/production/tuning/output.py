@@ -8,7 +8,7 @@ import yaml
 
 from lba_mpi.errors import InputError, SimulationError
 from lba_mpi.job.scan import without_scan
-from lba_mpi.production.tuning.request import Request, changed
+from lba_mpi.production.tuning.request import REFITTED, Request, changed
 
 
 def check_target(path: Path) -> None:
@@ -25,7 +25,10 @@ def tuned_text(request: Request, result: dict[str, Any]) -> str:
         *(f"  {name}: {value:.3g}" for name, value in predicted.items()),
         *(f"Warning: {warning}" for warning in result["warnings"]),
     ]
-    job = without_scan(changed(request.job, result["settings"]))
+    is_given = getattr(request.job.algorithm, "filter", None)
+    job = without_scan(
+        changed(request.job, {**result["settings"], **(REFITTED if is_given else {})})
+    )
     body = yaml.safe_dump(job, sort_keys=False, default_flow_style=None, width=100)
     return "".join(f"# {line}\n" for line in comments) + body
 

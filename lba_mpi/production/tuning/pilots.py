@@ -47,7 +47,7 @@ class Pilots:
     def __init__(self, request: Request, comm: MPI.Intracomm, group: int, clock: Clock) -> None:
         self.request, self.comm, self.group, self.clock = request, comm, group, clock
         measure = {request.measurement: request.job.measure[request.measurement].model_dump()}
-        self.job = changed(request.job, {"thermalization": 0, "updates": 1, "measure": measure})
+        self.job = changed(request.job, {"updates": 1, "measure": measure})
         self.number, self.steps, self._warming = 0, 0, _warming_job(self.job)
         chain = Chain(self._warming, comm, group)
         if isinstance(self.job.start, FileStart):
@@ -100,7 +100,8 @@ class Pilots:
     def run(self, settings: Settings, until: float) -> Pilot | None:
         """Up to that share of the budget. None if a solver or the root ordering fails."""
         try:
-            return self._run(self.chain(changed(self.job, settings)), until)
+            job = changed(self.job, {**settings, "thermalization": 0})
+            return self._run(self.chain(job), until)
         except (SimulationError, InputError):
             return None
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lba_mpi.errors import InputError
-from lba_mpi.job import Dynamical, Job, Lba, make_job
+from lba_mpi.job import Dynamical, FilteredLba, Job, Lba, make_job
 from lba_mpi.job.scan import without_scan
 from lba_mpi.job.settings import with_settings
 from lba_mpi.job.values import shown
@@ -16,6 +16,8 @@ MEASURED_BY = {"plaquette": "plaquette", "condensate": "condensate", "charge_squ
 
 Settings = Mapping[str, Any]
 """Values by dotted key."""
+
+REFITTED = {"algorithm.filter": None, "algorithm.coefficients": None}
 
 
 class Request(NamedTuple):
@@ -37,6 +39,17 @@ class Request(NamedTuple):
         value = float(series[int(self.observable.partition(".")[2] or 0)])
         return value**2 if self.observable == "charge_squared" else value
 
+    def rivals(self) -> list["Request"]:
+        """For each polynomial, with half of the budget. Raises InputError if one is refused."""
+        algorithm = self.job.algorithm
+        if not isinstance(algorithm, Lba):
+            raise InputError("only a job with `name: lba` and Chebyshev's polynomial has a rival")
+        keys = {"algorithm.polynomial": "filtered", "algorithm.even_odd": True, "algorithm.n": 2}
+        return [
+            self._replace(job=job, budget=self.budget / 2)
+            for job in (self.job, changed(self.job, keys))
+        ]
+
     def check(self) -> None:
         job, algorithm = self.job, self.job.algorithm
         if job.scan or job.points:
@@ -48,6 +61,8 @@ class Request(NamedTuple):
                 f"the correction {algorithm.correction} is approximate, so its cheapest polynomial "
                 "would be its least accurate; tune with an exact one, such as accept1-adapted"
             )
+        if isinstance(algorithm, FilteredLba):
+            changed(job, REFITTED)  # the tuned job needs a thermalisation that can fit
         distance = re.fullmatch(r"pion\.([0-9]{1,5})", self.observable)
         furthest = job.lattice.T // 2
         if self.observable not in MEASURED_BY and not (distance and int(distance[1]) <= furthest):

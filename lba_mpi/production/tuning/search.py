@@ -14,12 +14,17 @@ from mpi4py import MPI
 from numba.core.event import install_listener
 
 from lba_mpi.errors import InputError, SimulationError
-from lba_mpi.job import Lba, check_memory
+from lba_mpi.job import FilteredLba, Lba, check_memory
 from lba_mpi.production.preflight import check_runs
-from lba_mpi.production.tuning.candidates import Candidates, hmc_candidates, lba_candidates
+from lba_mpi.production.tuning.candidates import (
+    Candidates,
+    filtered_candidates,
+    hmc_candidates,
+    lba_candidates,
+)
 from lba_mpi.production.tuning.pilots import Clock, Pilot, Pilots
 from lba_mpi.production.tuning.request import Request
-from lba_mpi.production.tuning.spectrum import measure_spectrum
+from lba_mpi.production.tuning.spectrum import fit_polynomials, measure_spectrum
 from lba_mpi.simulation.launch import ranks_on_this_host
 from lba_mpi.storage.ranks import on_each, on_first
 
@@ -71,6 +76,8 @@ class _Search:
                 break
             choices = on_first(world, partial(self._choices, left <= CONFIRMING))
             settings = self.candidates.settings[at := choices[pilots.group]]
+            if besides := self.candidates.for_pilots:
+                settings = {**settings, **besides[at]}
             pilot = pilots.run(settings, pilots.elapsed() + (1 - RESERVE - now) / left)
             for flight in world.allgather((at, pilot))[:: pilots.comm.size]:
                 self.flown.append(flight)
@@ -83,6 +90,8 @@ class _Search:
         return Forecast(self.request, self.candidates, self.flown)
 
     def _candidates(self) -> Candidates:
+        if isinstance(self.request.job.algorithm, FilteredLba):
+            return filtered_candidates(fit_polynomials(self.pilots, self.world))
         if not isinstance(self.request.job.algorithm, Lba):
             return hmc_candidates(max(self.world.allgather(self.pilots.steps)))
         spectrum = measure_spectrum(self.pilots, self.world)

@@ -1,4 +1,4 @@
-"""What the choice of a polynomial needs to know of the spectrum of Q². Measuring is collective."""
+"""What the choice of a polynomial needs to know of the spectrum. Measuring is collective."""
 
 import math
 from collections.abc import Iterator
@@ -8,11 +8,17 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from lba_mpi.algorithms.filtered import gram_matrix
+from lba_mpi.job.algorithms import MOST_FILTERED
+from lba_mpi.job.consistency import allows_a2
+from lba_mpi.model import WithFilter
+from lba_mpi.numerics.filtered import Filtered, fit, powers_for
 from lba_mpi.numerics.lanczos import spectrum_ends
 from lba_mpi.numerics.polynomial import Polynomial
 from lba_mpi.numerics.space import Dirac, Field, square
 from lba_mpi.production.tuning.pilots import Pilots
 from lba_mpi.production.tuning.request import changed
+from lba_mpi.storage.ranks import on_first
 
 Reals = NDArray[np.float64]
 
@@ -20,6 +26,9 @@ TOP = 0.93
 """For the mean λ_max. Closer to 1, the bosons of the last roots get slow modes."""
 
 MOST_DEGREE = 1000
+MOST_FIELDS = 12
+LEAST_MISFIT = 0.01
+"""Below this, nearly every update is accepted."""
 
 
 class Spectrum(NamedTuple):
@@ -52,6 +61,27 @@ def measure_spectrum(pilots: Pilots, world: MPI.Intracomm) -> Spectrum:
     series = 2 * np.cos(np.outer(angles, np.arange(len(moments)))) @ moments - moments[0]
     nodes, weights = (1 + np.cos(angles)) / 2, series / len(moments)
     return Spectrum(c_M, lowest, float(high.mean()) / c_M**2, nodes, weights, degree)
+
+
+def fit_polynomials(pilots: Pilots, world: MPI.Intracomm) -> list[tuple[Filtered, float]]:
+    """Filtered polynomials of rising degree with their misfits, on the fields of all groups."""
+    chain, grams = pilots.chain(pilots.job), []
+    model = chain.model
+    assert isinstance(model, WithFilter)
+    for number, links in enumerate(pilots.fields[-MOST_FIELDS:]):
+        chain.start_from(links)
+        noise = model.quarks.gaussian_spinor(chain.measuring.stream("tuning", number))
+        grams.append(gram_matrix(model, noise, powers_for(MOST_FILTERED)))
+    gram = np.mean(world.allgather(np.mean(grams, axis=0)), axis=0)
+
+    def fits() -> Iterator[tuple[Filtered, float]]:
+        for n in range(1, MOST_FILTERED + 1):
+            count = powers_for(n)
+            yield (found := fit(gram[:count, :count], n, model.radius, allows_a2(pilots.job)))
+            if found[1] < LEAST_MISFIT:
+                return
+
+    return on_first(world, lambda: list(fits()))
 
 
 def _samples(pilots: Pilots, c_M: float) -> Iterator[tuple[Dirac, Field]]:
