@@ -111,6 +111,9 @@ def strict(data: Any) -> Any:
 
 
 def headline(entry: Entry) -> Entry:
-    """The observables that summaries show: of correlators, only the pion's at Δt = 3."""
-    items = entry["observables"].items()
-    return {name: fields for name, fields in items if "." not in name or name == "pion.3"}
+    """What summaries show: of correlators only pion.3, and of a user's array the first 20."""
+    observables, shown = entry["observables"], {"pion.3"}
+    for own, options in entry["job"]["measure"].items():
+        if "function" in options:
+            shown.update([name for name in observables if name.startswith(f"{own}.")][:20])
+    return {name: x for name, x in observables.items() if "." not in name or name in shown}

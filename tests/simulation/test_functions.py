@@ -163,7 +163,7 @@ def f(field):
     assert read_run(folder / "out").series["f"].values.tolist() == [1] * 8
 
 
-def test_only_commands_that_check_or_run_import_it(tmp_path, monkeypatch):
+def test_only_commands_that_check_or_run_import_it(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     job_in(tmp_path / "jobs", MINE + "open('imported', 'w').close()", save_fields=8)
     out, mark, job = tmp_path / "out", tmp_path / "imported", "jobs/job.yaml"
@@ -179,6 +179,7 @@ def test_only_commands_that_check_or_run_import_it(tmp_path, monkeypatch):
     ):
         assert status(*command) == 0
     assert not mark.exists()
+    assert "\n  noisy.1 " in capsys.readouterr().out
 
 
 def test_a_path_counts_from_where_it_was_typed(tmp_path, monkeypatch):
