@@ -225,6 +225,12 @@ class WithGlobalHeatbath(Model, Protocol):
 
 
 @runtime_checkable
+class WithFlavours(Model, Protocol):
+    def sign(self) -> tuple[float, int]:
+        """That of det M, and the Q operations that it took."""
+
+
+@runtime_checkable
 class WithCharge(Model, Protocol):
     def charge(self) -> float: ...
 

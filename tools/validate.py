@@ -9,12 +9,17 @@ a result lies more than four standard deviations from its reference.
 import argparse
 import math
 import sys
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import lba_mpi
+from lba_mpi.analysis.ensemble import Ensemble
+from lba_mpi.analysis.options import Options
+from lba_mpi.analysis.point import analyse
 from lba_mpi.simulation.launch import world
+from lba_mpi.storage import StoredRun
 
 Reference = dict[str, tuple[float, float]]
 """Observable → value and error."""
@@ -172,6 +177,103 @@ for kappa, steps, reference in (
     )
 
 
+class Row(NamedTuple):
+    """Of independent fields, weighted by (det M)^N e^iθQ from dense matrices."""
+
+    L: int
+    kappa: float
+    flavours: int
+    theta: float
+    reference: list[tuple[float, float]]  # of `WEIGHTED`, with or without the last
+    algorithms: list[dict[str, Any]]
+
+
+WEIGHTED = ["plaquette", "condensate", "charge_squared", "sign"]
+BOSONS = COIN | EVEN_ODD | WINDING | {"winding_every": 4}
+WEIGHING = {"correction": "reweight", "noise_vectors": 1} | EVEN_ODD
+ROWS = [
+    Row(
+        4,
+        0.26,
+        1,
+        0,
+        [(0.47324, 36e-5), (-0.92264, 18e-5), (0.5640, 18e-4), (1, 0)],
+        [lba(4, 0.08, **COIN)],
+    ),
+    Row(
+        4,
+        0.26,
+        3,
+        0,
+        [(0.55029, 90e-5), (-0.86537, 38e-5), (0.3363, 19e-4), (1, 0)],
+        [lba(8, 0.05, **BOSONS)],
+    ),
+    Row(
+        4,
+        0.26,
+        4,
+        0,
+        [(0.5937, 15e-4), (-0.84066, 55e-5), (0.2311, 22e-4)],
+        [lba(10, 0.05, **BOSONS), hmc(3, hasenbusch=0.2, **NESTED)],
+    ),
+    Row(
+        4,
+        0.26,
+        2,
+        1,
+        [(0.52624, 60e-5), (-0.88105, 26e-5), (0.1875, 13e-4), (0.8026, 7e-4)],
+        [hmc(3, **NESTED)],
+    ),
+    Row(
+        4,
+        0.36,
+        1,
+        0,
+        [(0.58733, 80e-5), (-0.54371, 72e-5), (-0.1576, 23e-4), (0.6516, 22e-4)],
+        [lba(8, 0.02, **BOSONS), lba(8, 0.02, **WEIGHING)],
+    ),
+    Row(
+        4,
+        0.36,
+        3,
+        0,
+        [(0.7257, 17e-4), (-0.44881, 32e-5), (-0.0428, 12e-4), (0.9134, 20e-4)],
+        [lba(12, 0.03, **BOSONS)],
+    ),
+    Row(
+        6,
+        0.25,
+        1,
+        0,
+        [(0.70989, 24e-5), (-0.91115, 18e-5), (0.5838, 31e-4), (1, 0)],
+        [lba(6, 0.05, **BOSONS)],
+    ),
+    Row(
+        6,
+        0.25,
+        2,
+        0,
+        [(0.72502, 31e-5), (-0.89532, 24e-5), (0.4616, 28e-4)],
+        [lba(8, 0.05, **BOSONS)],
+    ),
+    Row(
+        6,
+        0.25,
+        3,
+        0,
+        [(0.74192, 46e-5), (-0.87920, 34e-5), (0.3388, 28e-4), (1, 0)],
+        [lba(10, 0.05, **BOSONS)],
+    ),
+]
+
+
+def flavours_job(row: Row) -> dict[str, Any]:
+    job = {"lattice": {"L": row.L, "T": row.L}, "beta": {4: 1.0, 6: 2.0}[row.L], "kappa": row.kappa}
+    job |= {"flavours": row.flavours, "thermalization": 200, "updates": 12_000}
+    measured = ["plaquette", "charge", {"condensate": {"every": 2}}]
+    return job | {"measure": measured, "points": row.algorithms}
+
+
 def with_error(value: float, error: float) -> str:
     if not error:
         return f"{value:g}"
@@ -211,6 +313,39 @@ def compare(name: str, reference: Reference, folder: Path) -> float:
         worst = max(worst, *distances)
     show(rows)
     return worst
+
+
+def compare_flavours(folder: Path) -> float:
+    """One table for all `ROWS`. Where the sign matters, it also shows the chain without it."""
+    rows, worst = [["L, κ, N, θ", "", *WEIGHTED, "Worst"]], 0.0
+
+    def add(name: str, results: list[tuple[float, float]], row: Row) -> float:
+        pairs = zip(results, row.reference, strict=False)
+        distance = max(abs(a - b) / (math.hypot(da, db) or 1e-9) for (a, da), (b, db) in pairs)
+        cells = [with_error(*result) for result in results] + [""] * (len(results) < 4)
+        is_reference = results is row.reference
+        point = ", ".join(map(str, row[:4])) * is_reference
+        rows.append([point, name, *cells, "" if is_reference else f"{distance:.1f}σ"])
+        return distance
+
+    for k, row in enumerate(ROWS):
+        add("Reference", row.reference, row)
+        for run in lba_mpi.reduce(folder / str(k), theta=row.theta or None, report=False)["runs"]:
+            found = [run["observables"][name] for name in WEIGHTED[: len(row.reference)]]
+            results = [(result["value"], result["error"]) for result in found]
+            worst = max(worst, add(label(run["job"]["algorithm"]), results, row))
+            if row.kappa > 0.3 and not run["job"]["algorithm"]["correction"].startswith("reweight"):
+                stored = lba_mpi.read_run(folder / str(k) / "points" / run["name"] / "0")
+                add("The same without the sign", without_sign(stored), row)
+    show(rows)
+    return worst
+
+
+def without_sign(run: StoredRun) -> list[tuple[float, float]]:
+    series = {name: run.series[name] for name in ("plaquette", "condensate", "charge")}
+    point = analyse(Ensemble([replace(run, series=series)], Options()))
+    results = (point.estimates[name] for name in WEIGHTED[:3])
+    return [(result.value, result.error) for result in results]
 
 
 def compare_starts(name: str, folder: Path) -> float:
@@ -263,12 +398,16 @@ def plot_masses(runs: list[dict[str, Any]], path: Path) -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}")
+    known = [*SUITES, "flavours"]
+    parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of {', '.join(known)}")
     parser.add_argument("--out", type=Path, default=Path("runs/validation"))
     arguments = parser.parse_args()
-    if unknown := set(arguments.suites) - set(SUITES):
+    if unknown := set(arguments.suites) - set(known):
         parser.error(f"no such suite: {', '.join(unknown)}")
-    names = arguments.suites or list(SUITES)
+    names = [name for name in arguments.suites or known if name in SUITES]
+    rows = ROWS if "flavours" in (arguments.suites or known) else []
+    for k, row in enumerate(rows):
+        lba_mpi.run_scan(lba_mpi.make_job(flavours_job(row)), arguments.out / f"flavours/{k}")
     for name in names:
         lba_mpi.run_scan(lba_mpi.make_job(SUITES[name].job), arguments.out / name)
     if world().rank > 0:
@@ -279,6 +418,7 @@ def main() -> int:
         else compare_starts(name, arguments.out / name)
         for name in names
     ]
+    distances += [compare_flavours(arguments.out / "flavours")] if rows else []
     return int(max(distances) > LIMIT)
 
 

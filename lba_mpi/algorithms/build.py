@@ -4,7 +4,7 @@ import math
 
 from lba_mpi import job as keys
 from lba_mpi.algorithms.base import Algorithm
-from lba_mpi.algorithms.determinant_ratios import ExactRatio, NoisyRatio, Ratio
+from lba_mpi.algorithms.determinant_ratios import ExactRatio, NoisyRatio, Ratio, rejection
 from lba_mpi.algorithms.filtered import FilteredBosonic
 from lba_mpi.algorithms.hmc import Hmc
 from lba_mpi.algorithms.integrators import Level, Term
@@ -50,11 +50,12 @@ def build_algorithm(model: Model, generator: Generator) -> Algorithm:
 def _hmc(model: Model, settings: keys.Hmc, generator: Generator) -> Hmc:
     momenta, quarks = model.momenta(), model.quarks
     solvers, mass = _solvers(settings, quarks), settings.hasenbusch
-    outer: list[Term] = [Pseudofermion(momenta, quarks, solvers, mass)]
+    pairs = range(model.job.flavours // 2)
+    outer: list[Term] = [Pseudofermion(momenta, quarks, solvers, mass) for _ in pairs]
     if isinstance(momenta, EvenSiteMomenta):
-        outer.append(EvenSites(momenta))
+        outer += [EvenSites(momenta) for _ in pairs]
     if mass:
-        outer.append(Pseudofermion(momenta, quarks, solvers, heavier=mass))
+        outer += [Pseudofermion(momenta, quarks, solvers, heavier=mass) for _ in pairs]
     if settings.gauge_steps:
         inner = Level([Plaquettes(momenta)], settings.gauge_steps, settings.integrator)
         levels = [Level(outer, settings.steps, settings.integrator), inner]
@@ -81,8 +82,11 @@ def _with_winding(
 ) -> Winding:
     # The variance of the noisy exponent goes as Σ A² over the number of factors.
     factors, limit = math.ceil(model.vortex().norm()), settings.max_iterations
-    ratio: Ratio = NoisyRatio(model.even_odd, model.spare_gauge(), factors, limit, generator)
+    flavours, spare = model.job.flavours, model.spare_gauge()
+    ratio: Ratio = rejection
+    if flavours % 2 == 0:
+        ratio = NoisyRatio(model.even_odd, spare, factors, limit, generator, flavours // 2)
     if determinant := model.determinant():
-        ratio = ExactRatio(determinant, ratio)
+        ratio = ExactRatio(determinant, ratio, flavours)
     kind = BosonicWinding if isinstance(inner, LocalBosonic) else Winding
     return kind(inner, model, ratio, settings.winding_every, generator)

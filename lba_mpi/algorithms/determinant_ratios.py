@@ -1,4 +1,4 @@
-"""ln(det Q′² / det Q²) for a Metropolis test between two distant fields. Calls are collective."""
+"""ln |det Q′ / det Q|^flavours, for a Metropolis test between two distant fields. Collective."""
 
 import math
 from typing import Protocol
@@ -17,17 +17,24 @@ class Ratio(Protocol):
         """The exponent for the test, and the Q operations that it took."""
 
 
+def rejection(old: Gauge, new: Gauge, update: int) -> tuple[float, float]:
+    """The fallback for odd numbers of flavours, which have no noisy ratio."""
+    return -math.inf, 0
+
+
 class ExactRatio:
     """Where either determinant is out of reach, `fallback` decides.
 
     That condition is the same for the way back, so detailed balance holds.
     """
 
-    def __init__(self, determinant: Determinant, fallback: Ratio) -> None:
-        self.determinant, self.fallback = determinant, fallback
+    def __init__(self, determinant: Determinant, fallback: Ratio, flavours: int = 2) -> None:
+        self.determinant, self.fallback, self.flavours = determinant, fallback, flavours
 
     def __call__(self, old: Gauge, new: Gauge, update: int) -> tuple[float, float]:
-        exponent = 2 * (self.determinant.logarithm(new) - self.determinant.logarithm(old))
+        exponent = self.flavours * (
+            self.determinant.logarithm(new) - self.determinant.logarithm(old)
+        )
         exponent, q_ops = (
             (exponent, 0) if math.isfinite(exponent) else self.fallback(old, new, update)
         )
@@ -40,21 +47,28 @@ class NoisyRatio:
     Q_j is the operator on the links U + (j/N)(U′ − U), which are not unitary. Factor j draws
     η_j = Q_j χ_j and gives χ_j†χ_j − η_j† Q_{j+1}⁻² η_j. The way back passes the same matrices, and
     with the same η_j it gives the opposite exponent; so the test has detailed balance for any N.
-    The exponent's variance falls as 1/N.
+    The exponent's variance falls as 1/N. Each of the `pairs` of flavours has its own noise.
     """
 
     def __init__(
-        self, quarks: Quarks, spare: Gauge, factors: int, max_iterations: int, generator: Generator
+        self,
+        quarks: Quarks,
+        spare: Gauge,
+        factors: int,
+        max_iterations: int,
+        generator: Generator,
+        pairs: int = 1,
     ) -> None:
         self.quarks, self.factors, self.generator = quarks, factors, generator
         self.cg = MixedConjugateGradient(quarks, RESIDUE, max_iterations)
-        self.between, self.eta = spare, quarks.space.zeros()
+        self.between, self.eta, self.pairs = spare, quarks.space.zeros(), pairs
 
     def __call__(self, old: Gauge, new: Gauge, update: int) -> tuple[float, float]:
         quarks, exponent, q_ops = self.quarks, 0.0, 0
-        q = quarks.operator(old)
-        for j in range(self.factors):
-            chi = quarks.gaussian_spinor(self.generator.stream("winding noise", update, j))
+        for draw in range(self.pairs * self.factors):
+            if (j := draw % self.factors) == 0:
+                q = quarks.operator(old)
+            chi = quarks.gaussian_spinor(self.generator.stream("winding noise", update, draw))
             q.apply(self.eta, chi)
             share = (j + 1) / self.factors
             self.between.assign((1 - share) * old.own + share * new.own)

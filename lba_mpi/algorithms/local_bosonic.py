@@ -1,6 +1,6 @@
 """Lüscher's local bosonic algorithm.
 
-    det Q² = det(1 − R) / det P(Q²)
+    |det Q|^N = det(1 − R) / det P(Q²),    for N flavours
 
 Local sweeps over the links and n boson fields sample 1 / det P(Q²); a correction supplies the rest.
 """
@@ -108,7 +108,7 @@ class ChebyshevBosonic(LocalBosonic):
     correction: Correction
 
     def __init__(self, model: WithBosons, settings: Lba, generator: Generator) -> None:
-        correction = build_correction(model.quarks, settings, generator)
+        correction = build_correction(model.quarks, settings, generator, model.job.flavours)
         audits: list[Audit] = [SolverError(correction)] if has_loose_tolerance(model.job) else []
         if model.quarks.highest > 1:
             audits.append(TopOfSpectrum(correction))

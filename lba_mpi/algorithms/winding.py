@@ -1,7 +1,7 @@
 """A Metropolis step that changes the topological charge by one, around any algorithm.
 
-It proposes to add or take away a unit of uniform flux, and accepts with the weight e^−S det Q² of
-the links alone. The other algorithm must sample links with that weight too.
+It proposes to add or take away a unit of uniform flux, and accepts with the weight e^−S |det Q|^N
+of the links alone. The other algorithm must sample links with that weight too.
 """
 
 import math

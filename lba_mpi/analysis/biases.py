@@ -87,15 +87,17 @@ def _loose_tolerance(ensemble: Ensemble) -> Iterator[str]:
 def _spectrum_above_one(ensemble: Ensemble, algorithm: Lba) -> Iterator[tuple[bool, str]]:
     """Whether that spoils the sampling, and the finding.
 
-    Up to 1 + ε, |R| < 1, which costs acceptance and no more; but one scheme assumes Q² ≤ 1. The
-    bosons keep a chain from fields beyond that limit, so a tail that presses against it counts.
+    Up to 1 + ε, |R| < 1, which costs acceptance and no more; but one scheme assumes Q² ≤ 1, and
+    more flavours have no such margin. The bosons keep a chain from fields beyond that limit, so a
+    tail that presses against it counts.
     """
     tops = _values(ensemble, "spectrum_top")
     if (ends := _values(ensemble, "spectrum")).size:
         tops = np.append(tops, ends[:, 1])
     if tops.size == 0:
         return
-    limit = 1.0 if algorithm.correction == "accept2-adapted" else 1 + algorithm.epsilon
+    is_strict = algorithm.correction == "accept2-adapted" or ensemble.settings.flavours > 2
+    limit = 1.0 if is_strict else 1 + algorithm.epsilon
     tail = min(tops.mean() + TAIL_SIGMAS * tops.std(), ensemble.settings.c_M**-2)
     spoilt = bool((reach := max(tops.max(), tail)) > limit)
     if spoilt or tops.max() > 1:

@@ -4,7 +4,9 @@ With O = ψ̄ Γ ψ, the adjoint is ψ̄ γ⁰Γγ⁰ ψ = s O, where s = +1 for
 Wick's theorem then gives, per flavour, for ⟨O(Δt) O†(0)⟩:
 
     triplet   −s tr[ΓGΓG]
-    singlet   −s (tr[ΓGΓG] − 2 tr[ΓG] tr[ΓG])
+    singlet   −s (tr[ΓGΓG] − N tr[ΓG] tr[ΓG]),    for N flavours
+
+One flavour has no triplet; that correlator is then merely the singlet's connected part.
 
 In two dimensions γ¹ ∝ γ⁵γ⁰ is the time component of the axial current, a second operator for the
 pseudoscalars. γ⁰ is the charge density, which has the parity of the scalars.
@@ -12,7 +14,6 @@ pseudoscalars. γ⁰ is the charge density, which has the parity of the scalars.
 
 from dataclasses import dataclass
 
-FLAVOURS = 2
 SCALAR, GAMMA5, GAMMA0, GAMMA1 = range(4)
 """The rows of the series `mesons.*` and `densities`."""
 
@@ -29,13 +30,12 @@ class Channel:
         """The coefficient of tr[ΓGΓG]."""
         return 1.0 if self.gamma in (GAMMA5, GAMMA1) else -1.0
 
-    @property
-    def disconnected(self) -> float:
+    def disconnected(self, flavours: int) -> float:
         """The coefficient of tr[ΓG] tr[ΓG]."""
-        return -FLAVOURS * self.connected if self.singlet else 0.0
+        return -flavours * self.connected if self.singlet else 0.0
 
     def needs_constant(self, fixed_charge: bool) -> bool:
-        """At fixed Q the index theorem gives ψ̄γ⁵ψ an expectation value too."""
+        """At fixed Q, as at θ ≠ 0, the index theorem gives ψ̄γ⁵ψ an expectation value too."""
         return self.constant or (fixed_charge and self.singlet and self.gamma == GAMMA5)
 
 

@@ -51,12 +51,16 @@ class Extrapolation(NamedTuple):
         basis = np.vander(kappa**q - self.kappas[-1] ** q, len(self.line))
         return basis @ self.line, np.sqrt(np.sum(basis @ self.covariance * basis, axis=1))
 
+    def holds_for(self, flavours: int) -> bool:
+        return flavours == 2 or LAWS[self.law].p == 1
 
-def kappa_c_from_masses(*data: Any) -> Iterator[dict[str, Any]]:
-    """Of the `extrapolations`, with their arguments."""
-    for fit in extrapolations(*data):
-        quality = {"chi_squared": fit.chi_squared, "dof": fit.dof}
-        yield _result(fit.law, fit.value, fit.error, fit.kappas) | quality
+    def result(self) -> dict[str, Any]:
+        quality = {"chi_squared": self.chi_squared, "dof": self.dof}
+        return _result(self.law, self.value, self.error, self.kappas) | quality
+
+
+def kappa_c_from_masses(kappa: Array, mass: Array, error: Array) -> Iterator[dict[str, Any]]:
+    return (fit.result() for fit in extrapolations(kappa, mass, error))
 
 
 def extrapolations(

@@ -1,5 +1,6 @@
 """Warnings: reasons not to trust a point's numbers. Each text starts with its kind and a colon."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,15 +8,20 @@ import numpy as np
 from lba_mpi.analysis.averages import Array, weights_from
 from lba_mpi.analysis.biases import doubts, inexactness
 from lba_mpi.analysis.equilibrium import SHORTEST_RUN, out_of_equilibrium, some
+from lba_mpi.analysis.estimates import with_error
 from lba_mpi.analysis.mass_warnings import doubtful_masses
+from lba_mpi.analysis.observables import is_physical
 from lba_mpi.analysis.point import Point
 from lba_mpi.analysis.stored_fields import field_warnings
 
 LOWEST_ACCEPTANCE = 0.3
 LOWEST_WEIGHT_SHARE = 0.1
+LARGEST_ERROR_OF_SIGN = 0.1
+"""Relative. Every result is a ratio with the mean sign below, linearised for its error."""
 UNSOUND = (
     *("frozen charge", "drift", "dominant weights", "replicas disagree"),
     *("short thermalization", "loose tolerance", "spectrum above 1", "not reversible"),
+    *("small sign", "signs unknown"),
 )
 """The kinds that put all errors of a point in doubt."""
 
@@ -30,6 +36,7 @@ def diagnose(point: Point) -> list[str]:
             *out_of_equilibrium(point),
             *_low_acceptance(point),
             *_dominant_weights(point),
+            *_small_sign(point),
             *doubts(point),
             *_missing_numbers(point),
             *doubtful_masses(point),
@@ -83,6 +90,22 @@ def _dominant_weights(point: Point) -> Iterator[str]:
             f"dominant weights: {len(weights)} reweighted fields count as {effective:.0f}, and one "
             f"has {weights.max() / len(weights):.1%} of the weight; values and errors are "
             "unreliable, so use a better polynomial or more noise vectors"
+        )
+
+
+def _small_sign(point: Point) -> Iterator[str]:
+    """Also on the rows of the rarest measurement, which has a mean sign of its own."""
+    if (sign := point.estimates.get("sign")) is None:
+        return
+    physical = (x for name, x in point.estimates.items() if is_physical(name))
+    rows = sign.average.sampling.rows
+    fewest = min((x.average.sampling.rows for x in physical), default=rows)
+    error = max(sign.error or 0.0, math.sqrt(sign.average.variance / fewest))
+    if error >= LARGEST_ERROR_OF_SIGN * sign.value:
+        yield (
+            f"small sign: the mean sign or phase is {with_error(sign.value, error)} on the fields "
+            "of the rarest measurement. Results are divided by it, so they and their errors are "
+            "unreliable; run longer, or lower theta or kappa"
         )
 
 

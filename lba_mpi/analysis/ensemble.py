@@ -37,6 +37,14 @@ class Ensemble:
         self._kept: dict[str, Rows] = {}
         if options.sector is not None and "charge" not in self.job["measure"]:
             raise InputError(f"{runs[0].folder} did not measure the charge, so it has no sectors")
+        if options.theta is not None and "charge" not in self.job["measure"]:
+            raise InputError(f"{runs[0].folder} did not measure the charge, which theta needs")
+
+    @property
+    def flavours(self) -> int:
+        """Of the sea, which stored fields may record."""
+        sea = self.runs[0].ensemble["distribution"] if self.runs[0].ensemble else {}
+        return int(sea.get("flavours", 2)) if "kappa" in sea else self.settings.flavours
 
     def stored(self, name: str) -> Rows:
         """A whole series, thermalization included."""
@@ -87,9 +95,34 @@ class Ensemble:
         rows = {r: Series(s.updates, of(s.values)) for r, s in self.rows(name).items()}
         return self.average(rows, physical=physical)
 
-    def average(self, rows: Rows, *, physical: bool) -> Average | None:
+    @cached_property
+    def phases(self) -> Rows | None:
+        """The determinant's sign times e^iθQ, if either applies."""
+        signs, theta = self.rows("sign"), self.options.theta
+        if theta is None:
+            return signs or None
+        return {
+            r: Series(u, np.exp(1j * theta * charge) * (_at(signs[r], u) if signs else 1))
+            for r, (u, charge) in self.charges.items()
+        }
+
+    def imaginary_part(self, name: str, of: Callable[[Array], Array]) -> Average | None:
+        """Im ⟨of(series)⟩, which θ gives to what is odd under parity."""
+        phases = self.phases or {}
+        rows = {
+            r: Series(u, of(values) * _at(phases[r], u).imag)
+            for r, (u, values) in _where_known(self.rows(name), phases).items()
+        }
+        numerator = self.average(rows, physical=True, phased=False)
+        real = {r: Series(s.updates, _at(phases[r], s.updates).real) for r, s in rows.items()}
+        denominator = self.average(real, physical=True, phased=False)
+        return numerator / denominator if numerator and denominator else None
+
+    def average(self, rows: Rows, *, physical: bool, phased: bool = True) -> Average | None:
+        """With phases it is the real part; the mean phase itself is real, by parity."""
         factors = self._log_factors if physical else []
-        for factor in factors:
+        phases = self.phases if physical and phased else None
+        for factor in factors if phases is None else [*factors, phases]:
             rows = _where_known(rows, factor)
         if not rows:
             return None
@@ -99,6 +132,9 @@ class Ensemble:
         if log_weights.max() == -np.inf:
             return None
         weights = weights_from(log_weights)
+        if phases:
+            weights *= np.concatenate([_at(phases[r], s.updates).real for r, s in rows.items()])
+            weights /= weights.mean()
         interval = min(_interval(series.updates) for series in rows.values())
         chains, bin_starts, offset = {}, [], 0
         for replica, series in rows.items():

@@ -24,13 +24,16 @@ def make_entry(point: Point, name: str, scanned: Mapping[str, Any]) -> Entry:
     totals = {unit: ensemble.total(unit) for unit in COSTS}
     acceptance = point.estimates.get("acceptance")
     expected = ensemble.settings.declaration.expected(ensemble.job) | {"exp_minus_delta_h": 1.0}
-    expected = expected if ensemble.options.sector is None else {}
+    expected = expected if ensemble.options.sector is None and not ensemble.options.theta else {}
     observables = {
         key: _observable(result, _spent_on(result, ensemble, totals))
         for key, result in point.estimates.items()
     }
     for key in observables.keys() & expected.keys():
         observables[key]["analytic"] = expected[key]
+    fits = {key: _fit(verdict) for key, verdict in point.verdicts.items()}
+    for key in point.connected_only:
+        fits[key]["connected_only"] = True
     entry = {
         "name": name,
         "scanned": dict(scanned),
@@ -41,12 +44,12 @@ def make_entry(point: Point, name: str, scanned: Mapping[str, Any]) -> Entry:
         **totals,
         "field_digest": ensemble.runs[0].field_digest,
         "exact": approximation(point) is None,
-        "reweighted": bool(ensemble.log_weights),
+        "reweighted": bool(ensemble.log_weights or ensemble.phases),
         "polynomials": _polynomials(ensemble),
         "fields": describe_fields(ensemble.runs[0]),
         "analysis": asdict(ensemble.options) | {"bin_size": ensemble.bin_size},
         "observables": observables,
-        "fits": {key: _fit(verdict) for key, verdict in point.verdicts.items()},
+        "fits": fits,
         "warnings": diagnose(point),
     }
     return strict(entry)

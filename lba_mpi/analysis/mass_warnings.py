@@ -16,6 +16,11 @@ def doubtful_masses(point: Point) -> Iterator[str]:
         yield f"no {name} mass: the channel has no data"
     if ensemble.job["algorithm"]["name"] == "quenched" and "eta" in point.mesons:
         yield "quenched singlets: without sea quarks the eta and f0 correlators are not of states"
+    if names := point.connected_only:
+        yield (
+            f"connected only: {', '.join(names)} would need a second flavour; with one, they are "
+            "the connected parts of singlet correlators, and not particles"
+        )
     for name, verdict in point.verdicts.items():
         chosen = name in ensemble.options.fit_ranges
         if not (chosen or (name in ("pion", "eta", "pcac") and verdict.status != TOO_SHORT)):

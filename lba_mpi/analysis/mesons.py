@@ -64,13 +64,15 @@ def correlators(ensemble: Ensemble) -> Iterator[tuple[str, Average]]:
             if not channel.singlet:
                 yield name, correlator
             elif disconnected is not None:
-                yield name, correlator + channel.disconnected * disconnected[channel.gamma]
+                factor = channel.disconnected(ensemble.flavours)
+                yield name, correlator + factor * disconnected[channel.gamma]
     if pion is None and connected is None and (pion := ensemble.expectation("pcac.pion")):
         yield "pion", pion
 
 
 def fit_meson(name: str, correlator: Average, ensemble: Ensemble, frozen: bool) -> Meson:
-    constant = CHANNELS[name].needs_constant(frozen or ensemble.options.sector is not None)
+    is_tilted = ensemble.options.sector is not None or bool(ensemble.options.theta)
+    constant = CHANNELS[name].needs_constant(frozen or is_tilted)
     chosen, half = ensemble.options.fit_ranges.get(name), len(correlator.value) - 1
     if chosen and (chosen[1] > half or chosen[1] - chosen[0] < 2 + constant):
         raise InputError(

@@ -62,6 +62,11 @@ def plain_averages(ensemble: Ensemble) -> Iterator[tuple[str, Average | None]]:
     for name, entry in OBSERVABLES.items():
         yield name, ensemble.expectation(entry.series, entry.of, physical=entry.physical)
     yield from unlisted_averages(ensemble)
+    phases = {r: Series(s.updates, s.values.real) for r, s in (ensemble.phases or {}).items()}
+    yield "sign", ensemble.average(phases, physical=True, phased=False)
+    if ensemble.options.theta:
+        yield "charge_im", ensemble.imaginary_part("charge", np.rint)
+        yield "density_g5_im", ensemble.imaginary_part("densities", OBSERVABLES["density_g5"].of)
     yield "susceptibility", susceptibility(ensemble)
     yield "tunnelling_probability", tunnelling_probability(ensemble)
     yield from rounding.rounding_errors(ensemble)
@@ -87,9 +92,10 @@ def susceptibility(ensemble: Ensemble) -> Average | None:
     if moments is None:
         return None
     first, second = moments.value
-    return (1 / ensemble.settings.lattice.sites) * moments.derive(
-        second - first**2, [-2 * first, 1]
-    )
+    variance = moments.derive(second - first**2, [-2 * first, 1])
+    if ensemble.options.theta and (mean := ensemble.imaginary_part("charge", np.rint)):
+        variance += mean[None].derive(float(mean.value) ** 2, [2 * mean.value])
+    return (1 / ensemble.settings.lattice.sites) * variance
 
 
 def tunnelling_probability(ensemble: Ensemble) -> Average | None:

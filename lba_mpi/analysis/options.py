@@ -1,5 +1,6 @@
 """The choices that a reduction leaves to its user."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -19,6 +20,8 @@ class Options:
     """Average only over fields with this |Q|."""
     fit_ranges: Mapping[str, tuple[int, int]] = field(default_factory=dict)
     """The first and last Δt of a channel's fit, in place of the automatic choice."""
+    theta: float | None = None
+    """Weigh with e^iθQ."""
 
     def __post_init__(self) -> None:
         _check_count("the number of updates to discard", self.discard, 0)
@@ -26,6 +29,10 @@ class Options:
             _check_count("the bin size", self.bin_size, 1)
         if self.sector is not None:
             _check_count("the charge sector |Q|", self.sector, 0)
+        if self.theta is not None and not (
+            isinstance(self.theta, int | float) and math.isfinite(self.theta)
+        ):
+            raise InputError(f"theta must be a real number, in radians, not {self.theta!r}")
         for name, (first, last) in self.fit_ranges.items():
             if name not in (known := [*CHANNELS, "pcac"]):
                 raise InputError(f"there is no channel {name!r}; choose from {', '.join(known)}")

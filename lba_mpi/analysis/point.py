@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lba_mpi.analysis.averages import Average
-from lba_mpi.analysis.channels import MASS_RATIOS
+from lba_mpi.analysis.channels import CHANNELS, MASS_RATIOS
 from lba_mpi.analysis.ensemble import Ensemble
 from lba_mpi.analysis.estimates import Estimate, estimate
 from lba_mpi.analysis.mesons import Meson, correlators, fit_meson
@@ -28,6 +28,12 @@ class Point:
     def verdicts(self) -> dict[str, Verdict]:
         fitted = self.mesons | ({"pcac": self.pcac} if self.pcac else {})
         return {name: meson.verdict for name, meson in fitted.items()}
+
+    @property
+    def connected_only(self) -> list[str]:
+        """The channels that need a second flavour, if there is none."""
+        triplets = (k for k in self.verdicts if k not in CHANNELS or not CHANNELS[k].singlet)
+        return list(triplets) if self.ensemble.flavours == 1 else []
 
     @property
     def tunnellings(self) -> int:

@@ -39,6 +39,7 @@ def reduce(
     discard: int = 0,
     bin_size: int | None = None,
     sector: int | None = None,
+    theta: float | None = None,
     fit_ranges: Mapping[str, tuple[int, int]] | None = None,
     report: bool = True,
     out: Folder | None = None,
@@ -50,6 +51,7 @@ def reduce(
         discard: updates to drop from each replica, after the job's thermalization.
         bin_size: updates per bin; by default only very long runs are binned.
         sector: average only over fields with this |Q|.
+        theta: weigh each field with exp(iθQ).
         fit_ranges: the first and last Δt of the fit, by channel: `{"pion": (5, 10)}`.
         report: whether to make the HTML report, the figures and pyerrors' JSON file.
         out: a folder to write to in place of `reduced/`.
@@ -57,7 +59,7 @@ def reduce(
     Raises:
         InputError: for a bad option, or a folder that holds no run or is damaged.
     """
-    options = Options(discard, bin_size, sector, _as_dict(fit_ranges or {}))
+    options = Options(discard, bin_size, sector, _as_dict(fit_ranges or {}), theta)
     with reductions(folders, options, report, out) as done:
         return json.loads("".join(as_json(done)))
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from lba_mpi.analysis.averages import Array, Chains
 from lba_mpi.analysis.covariance import correlation
-from lba_mpi.analysis.critical import MASSES, kappa_c_from_masses, kappa_c_from_peak
+from lba_mpi.analysis.critical import MASSES, Extrapolation, extrapolations, kappa_c_from_peak
 from lba_mpi.analysis.diagnostics import SHORTEST_RUN, UNSOUND
 from lba_mpi.analysis.entry import COSTS, Entry, has_signal, headline, strict
 from lba_mpi.analysis.exports import COST_COLUMNS, NUMBERS, warning_kinds
@@ -54,6 +54,7 @@ class Digest:
     origin: Origin | None = None
     sea_kappa: float | None = None
     """That of the stored fields that it measured."""
+    flavours: int = 2
 
     def get(self, observable: str, column: str) -> float:
         row = self.numbers.get(observable)
@@ -95,6 +96,7 @@ def digest(entry: Entry, origin: Origin | None = None) -> Digest:
             for name, fields in headline(entry).items()
         },
         origin=origin,
+        flavours=entry["job"].get("flavours", 2),
         sea_kappa=(entry.get("fields") or {}).get("sea", {}).get("kappa"),
     )
 
@@ -213,14 +215,15 @@ def to_fit(group: Iterable[Digest], name: str) -> tuple[Array, Array, Array, Arr
     return kappa, value, error, matrix
 
 
+def mass_fits(group: Sequence[Digest]) -> list[Extrapolation]:
+    fits = (fit for name in MASSES for fit in extrapolations(*to_fit(group, name), name))
+    return [fit for fit in fits if fit.holds_for(group[0].flavours)]
+
+
 def _critical_kappas(points: Sequence[Digest]) -> Iterator[Entry]:
     for theory, group in theories(points):
         for result in (
-            *(
-                found
-                for name in MASSES
-                for found in kappa_c_from_masses(*to_fit(group, name), name)
-            ),
+            *(fit.result() for fit in mass_fits(group)),
             *kappa_c_from_peak(*to_fit(group, "solver_iterations")),
         ):
             yield theory | result

@@ -70,6 +70,12 @@ def field_warnings(run: StoredRun) -> Iterator[str]:
             f"{k} = {v} on fields made with {facts['sea'][k]}" for k, v in facts["valence"].items()
         )
         yield f"valence quarks: {', '.join(pairs)}; the results are partially quenched"
+    is_odd = run.job.get("flavours", 2) % 2 and run.job["kappa"] > 0.25
+    if facts and is_odd and not facts["sea"] and "sign" not in run.series:
+        yield (
+            "signs unknown: for odd flavours above kappa = 1/4 the determinant's sign is a weight, "
+            "and these fields record none; an .npz file can give it as `sign`"
+        )
     if facts and (facts["valence"] or facts["quenched"]) and "mesons" in run.job["measure"]:
         yield "quenched singlets: without such sea quarks, eta and f0 are not states"
 
@@ -87,9 +93,11 @@ class _InChainOrder(Mapping[str, Series]):
         self._places = np.full(run.updates_done, -1)
         self._places[self.order] = np.arange(len(self.order))
         fields = run.ensemble["fields"] if run.ensemble else []
-        self._weights = [fields[update]["log_weight"] for update in self.order]
-        weighted = self._weights and None not in self._weights
-        self._names = sorted({*run.series, *(["log_weight"] if weighted else [])})
+        listed = {
+            name: [fields[k].get(name) for k in self.order] for name in ("log_weight", "sign")
+        }
+        self._weights = {name: x for name, x in listed.items() if x and None not in x}
+        self._names = sorted({*run.series, *self._weights})
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)
@@ -101,8 +109,8 @@ class _InChainOrder(Mapping[str, Series]):
         return name in self._names
 
     def __getitem__(self, name: str) -> Series:
-        if name == "log_weight" and name in self:
-            return Series(np.arange(len(self.order)), np.array(self._weights, float))
+        if name in self._weights:
+            return Series(np.arange(len(self.order)), np.array(self._weights[name], float))
         updates, values = self._series[name]
         places = self._places[updates]
         rows = np.argsort(places)[np.count_nonzero(places < 0) :]

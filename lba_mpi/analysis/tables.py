@@ -56,6 +56,7 @@ def facts(entry: Entry) -> str:
         analysis["discard"] and f"{analysis['discard']} more discarded",
         analysis["bin_size"] > 1 and f"bins of {analysis['bin_size']}",
         analysis["sector"] is not None and f"only |Q| = {analysis['sector']}",
+        analysis.get("theta") and f"theta = {analysis['theta']:g}",
     ]
     return ", ".join(part for part in parts if part)
 
@@ -210,9 +211,10 @@ def _chi_squared(fit: Entry) -> str:
 
 
 def _quality(fit: Entry) -> list[str]:
+    status = fit["status"] + (", connected only" if fit.get("connected_only") else "")
     if "range" not in fit:
-        return ["", "", "", fit["status"]]
-    status = fit["status"] + (", with a constant" if fit["constant"] else "")
+        return ["", "", "", status]
+    status += ", with a constant" if fit["constant"] else ""
     status += ", two states" if fit.get("states") == 2 else ""
     return ["{}:{}".format(*fit["range"]), _chi_squared(fit), f"{fit['p_value']:.2f}", status]
 

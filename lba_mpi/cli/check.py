@@ -19,7 +19,7 @@ def command(job_file: Path, overrides: tuple[str, ...], ranks: int | None) -> No
     """
     from lba_mpi.job import Lba, check_memory, expand, memory_per_rank
     from lba_mpi.job.loading import job_text
-    from lba_mpi.numerics.polynomial import Polynomial
+    from lba_mpi.numerics.powers import polynomial_for
     from lba_mpi.production.preflight import check_runs, default_ranks
     from lba_mpi.simulation.jobs import load_job
 
@@ -28,8 +28,8 @@ def command(job_file: Path, overrides: tuple[str, ...], ranks: int | None) -> No
     jobs = check_runs(jobs, ranks)
     check_memory(max(jobs, key=memory_per_rank), ranks)
 
-    algorithms = [single.algorithm for single in jobs]
-    deltas = [Polynomial(a.n, a.epsilon).delta for a in algorithms if isinstance(a, Lba)]
+    algorithms = [(single.algorithm, single.flavours) for single in jobs]
+    deltas = [polynomial_for(a.n, a.epsilon, N).delta for a, N in algorithms if isinstance(a, Lba)]
     megabytes = [round(memory_per_rank(single, ranks) / 1e6) for single in jobs]
     click.echo(job_text(job))
     click.echo(f"# points: {len(jobs)}")

@@ -29,6 +29,7 @@ def _fit_ranges(
 )
 @click.option("--bin-size", type=int, metavar="N", help="Average over bins of N updates first.")
 @click.option("--sector", type=int, metavar="Q", help="Use only fields of charge Q or -Q.")
+@click.option("--theta", type=float, metavar="X", help="Weigh each field with exp(i X Q).")
 @click.option(
     "--fit-range",
     "fit_ranges",
@@ -45,6 +46,7 @@ def command(
     discard: int,
     bin_size: int | None,
     sector: int | None,
+    theta: float | None,
     fit_ranges: dict[str, tuple[int, int]],
     no_report: bool,
     out: Path | None,
@@ -55,7 +57,7 @@ def command(
     """
     from lba_mpi.analysis.options import Options
 
-    options = Options(discard, bin_size, sector, fit_ranges)
+    options = Options(discard, bin_size, sector, fit_ranges, theta)
 
     from lba_mpi.analysis.reduction import as_json, reductions
     from lba_mpi.analysis.terminal import as_text

@@ -18,18 +18,24 @@ class Scheme(NamedTuple):
     decides: bool = True  # it accepts or rejects; otherwise it gives a weight, if anything
     dense: bool = False  # it takes the determinant of the whole matrix
     approximate: str | None = None  # why, if it is
+    for_flavours: str | None = "same"  # the code for other than two, if there is any
+
+    def code_for(self, flavours: int) -> str | None:
+        return self.code if flavours == 2 or self.for_flavours == "same" else self.for_flavours
 
 
 UNCORRECTED = "the polynomial's error is not corrected"
 PARTLY_CORRECTED = "the polynomial's error is corrected on the lowest eigenvalues only"
 CORRECTIONS = {
-    "accept1": Scheme("accept1:AcceptOne"),
-    "accept1-adapted": Scheme("accept1_adapted:AcceptOneAdapted"),
-    "accept2": Scheme("accept2:AcceptTwo"),
-    "accept2-adapted": Scheme("accept2_adapted:AcceptTwoAdapted"),
+    "accept1": Scheme("accept1:AcceptOne", for_flavours="flavours:AcceptOneByLanczos"),
+    "accept1-adapted": Scheme("accept1_adapted:AcceptOneAdapted", for_flavours=None),
+    "accept2": Scheme("accept2:AcceptTwo", for_flavours=None),
+    "accept2-adapted": Scheme("accept2_adapted:AcceptTwoAdapted", for_flavours=None),
     "accept-exact": Scheme("exact:AcceptExact", dense=True),
     "accept-low-modes": Scheme("accept_low_modes:AcceptLowModes", approximate=PARTLY_CORRECTED),
-    "reweight": Scheme("reweight:Reweight", decides=False),
+    "reweight": Scheme(
+        "reweight:Reweight", decides=False, for_flavours="flavours:ReweightByLanczos"
+    ),
     "reweight-exact": Scheme("exact:ReweightExact", decides=False, dense=True),
     "none": Scheme("base:Correction", decides=False, approximate=UNCORRECTED),
 }

@@ -51,12 +51,18 @@ def algorithm_rules(job: "Job") -> Iterator[Refusal]:
         yield Refusal(cause, "algorithm", "force_precision")
     if isinstance(algorithm, Dynamical) and algorithm.winding_every > 1 and not algorithm.winding:
         yield Refusal("has no effect without `winding: true`", "algorithm", "winding_every")
+    if isinstance(algorithm, Hmc) and job.flavours % 2:
+        cause = f"hmc takes even numbers; for {job.flavours}, take `algorithm.name: lba`"
+        yield Refusal(cause, "flavours")
     if not isinstance(algorithm, Bosonic):
         return
-    names = [*CORRECTIONS]
+    names = [name for name, scheme in CORRECTIONS.items() if scheme.code_for(job.flavours)]
     if isinstance(algorithm, FilteredLba):
         yield from filtered_rules(job, algorithm)
         names = FILTERED_CORRECTIONS
+    elif algorithm.correction not in names:
+        cause = f"{algorithm.correction} is built for two flavours; take one of {', '.join(names)}"
+        yield Refusal(cause, "algorithm", "correction")
     if algorithm.dense and job.lattice.sites > MOST_DENSE_SITES:
         cause = (
             f"{algorithm.correction} takes a dense determinant, which is limited to "
@@ -78,7 +84,7 @@ def allows_a2(job: "Job") -> bool:
 
 
 def filtered_rules(job: "Job", algorithm: FilteredLba) -> Iterator[Refusal]:
-    if getattr(job, "flavours", 2) != 2:
+    if job.flavours != 2:
         cause = "the filtered polynomial is built for two flavours; take `polynomial: chebyshev`"
         yield Refusal(cause, "flavours")
     if not algorithm.even_odd:
@@ -112,6 +118,7 @@ def needs(job: "Job") -> Iterator[tuple[str, KeyPath]]:
     """What the job needs its model to offer, and the key that asks for it."""
     algorithm = job.algorithm
     asked = [
+        (job.flavours != 2, "flavours", "flavours"),
         (isinstance(algorithm, Lba), "bosons", "algorithm.name"),
         (isinstance(algorithm, FilteredLba), "filter", "algorithm.polynomial"),
         (getattr(algorithm, "update", None) == "global", "global heatbath", "algorithm.update"),

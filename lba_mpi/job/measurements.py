@@ -115,9 +115,9 @@ TAKEN = re.compile(
     r"accept(ed|ance)|(update_|solver_)?iterations|q_ops|seconds|log_(weight|ratio)|reversibility"
     r"|(exp_minus_)?delta_h|winding_(accept(ed|ance)|log_ratio|q_ops)|solver_error|spectrum_top"
     r"|charge_squared|susceptibility|tunnelling_probability|polyakov_(temporal|spatial)_(re|im)"
-    r"|density_(scalar|g5|g[01]_im)|lambda_m(in|ax)|root_orderings|(relative_)?delta|overflow"
+    r"|density_(scalar|g5|g[015]_im)|lambda_m(in|ax)|root_orderings|(relative_)?delta|overflow"
     r"|(pion|eta|a0|f0|rho|axial|pcac(_pion)?)(_g[015])?(_mass|_effective_mass)?"
-    r"|pion_eta_ratio(_g1)?|sign|misfit|filter|coefficients"
+    r"|pion_eta_ratio(_g1)?|sign|charge_im|misfit|filter|coefficients"
 )
 """The names of built-in series and observables, besides those of `MEASUREMENTS`."""
 

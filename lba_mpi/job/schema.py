@@ -54,6 +54,7 @@ class Job(Section):
     lattice: Lattice
     beta: Annotated[Real, Field(ge=0)]
     kappa: Annotated[Real, Field(ge=0)] = 0.0
+    flavours: Annotated[Integer, Field(ge=1, le=8)] = 2
     c_M: Annotated[Real, Field(gt=0)] = 1.02
     c_sw: Annotated[Real, Field(ge=0)] = 0.0
     boundary: Annotated[Boundary, AnyCase] = "antiperiodic"
@@ -170,6 +171,11 @@ class Job(Section):
     def functions(self) -> dict[str, str]:
         """The user's own measurements, by name."""
         return {name: x.function for name, x in self.measure.items() if isinstance(x, Function)}
+
+    @property
+    def has_sign(self) -> bool:
+        """Whether the chain samples |det M|^N for an odd N, so that the sign is a weight."""
+        return isinstance(self.algorithm, Dynamical) and self.flavours % 2 == 1
 
     def scanned_keys(self) -> list[str]:
         """The dotted keys that `points` or `scan` set, in order of appearance."""

@@ -16,7 +16,7 @@ MOST_STEPS = 20_000
 
 
 @kernel
-def _steps(
+def lanczos_steps(
     a: Hermitean, v: Field, earlier: Field, product: Field, beta: float, out: NDArray[np.float64]
 ) -> int:
     """Fill the rows (α, β) of `out`; stop short if the Krylov space is exhausted."""
@@ -50,7 +50,9 @@ def spectrum_ends(
     matrix = np.zeros((MOST_STEPS, 2))
     found: dict[int, float] = {}
     for done in range(0, MOST_STEPS, STRIDE):
-        size = done + _steps(a, v, earlier, product, matrix[done - 1, 1], matrix[done:][:STRIDE])
+        size = done + lanczos_steps(
+            a, v, earlier, product, matrix[done - 1, 1], matrix[done:][:STRIDE]
+        )
         alpha, beta = matrix[:size].T
         if not np.isfinite(matrix[size - 1]).all():
             raise SimulationError("Lanczos' method met a number that is not finite")

@@ -4,7 +4,7 @@ Numba is needed only for measurements beyond the plaquette and the charge.
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from lba_mpi.storage.fields import StoredField, open_field
 from lba_mpi.storage.fields.arrays import ArrayField
 from lba_mpi.storage.fields.formats import size_set_by
 from lba_mpi.storage.fields.loading import read_links, verified_for
-from lba_mpi.storage.fields.origin import log_weight_of
+from lba_mpi.storage.fields.origin import log_weight_of, sign_of
 from lba_mpi.storage.fields.survey import u1_plaquette_and_charge
 from lba_mpi.storage.ranks import on_each, on_first
 
@@ -57,7 +57,8 @@ def _describe(field: StoredField, digest: str) -> dict[str, Any]:
         "field_digest": digest,
         **({"fields": field.count} if isinstance(field, ArrayField) else {}),
         "updates_done": field.updates_done,
-        "log_weight": _log_weight(field),
+        "log_weight": _weight(log_weight_of, field),
+        "sign": _weight(sign_of, field),
         "approximate": approximation_of([field]),
     }
     if field.phi_prime:
@@ -70,9 +71,9 @@ def _describe(field: StoredField, digest: str) -> dict[str, Any]:
     return facts
 
 
-def _log_weight(field: StoredField) -> float | None:
+def _weight(of: Callable[[StoredField], float | None], field: StoredField) -> float | None:
     try:
-        return log_weight_of(field)
+        return of(field)
     except InputError as error:
         logging.getLogger(__name__).warning("%s", error)
         return None

@@ -33,7 +33,7 @@ class Loop:
         self.job, self.chain, self.writer, self.ranks = job, chain, writer, writer.ranks
         self.done, self.total = writer.manifest.updates_done, writer.manifest.updates_wanted
         self.records, self.pace = Records(), Pace()
-        self.log_weight: float | None = None
+        self.weights: dict[str, float] = {}
 
     def run(self, stop_reason: Callable[[float], str | None], progress: Progress) -> str | None:
         """The reason for stopping early, if any. `stop_reason` is as `Stopper.reason`."""
@@ -61,7 +61,7 @@ class Loop:
             record = chain.update(number)
             seconds = time.perf_counter() - began
             records.add(number, {**record, "seconds": seconds, **chain.measure(number)})
-            self.log_weight = record.get("log_weight")
+            self.weights = {name: record[name] for name in ("log_weight", "sign") if name in record}
         self.done = stop
 
     def next_event(self) -> int:
@@ -103,8 +103,7 @@ class Loop:
         if attributes is None:
             attributes = writer.attributes() | {"updates_done": self.done}
             attributes["key"] = f"{self.chain.generator.key:016x}"
-            if self.log_weight is not None:
-                attributes["log_weight"] = self.log_weight
+            attributes |= self.weights
         save_field(path, writer.claim_folder, attributes, self.finite_state()["links"], self.ranks)
 
     def checkpoint(self, reason: str | None) -> None:

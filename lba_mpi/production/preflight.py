@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from lba_mpi.job import Job, Lba
 from lba_mpi.numerics.orderings import half_of_the_roots
-from lba_mpi.numerics.polynomial import Polynomial
+from lba_mpi.numerics.powers import polynomial_for
 from lba_mpi.simulation.functions import check_functions
 from lba_mpi.simulation.inputs import find_inputs
 
@@ -24,8 +24,13 @@ def check_runs(jobs: Iterable[Job], ranks: int) -> list[Job]:
     for job in jobs:
         job.check_ranks(ranks)
         checked.append(find_inputs(job).job if job.files() else job)
-        if isinstance(lba := job.algorithm, Lba) and lba.correction.startswith("accept1"):
-            factorised.add((Polynomial(lba.n, lba.epsilon), lba.ordering))
+        if not isinstance(lba := job.algorithm, Lba):
+            continue
+        polynomial = polynomial_for(lba.n, lba.epsilon, job.flavours)
+        if job.flavours != 2:
+            _ = polynomial.roots  # refused if rounding hides them
+        elif lba.correction.startswith("accept1"):
+            factorised.add((polynomial, lba.ordering))
     for polynomial, ordering in factorised:
         if ordering != "bitreversal":  # always stable, and a large scan has thousands
             half_of_the_roots(polynomial, ordering)

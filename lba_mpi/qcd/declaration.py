@@ -35,6 +35,7 @@ DECLARATION = Declaration(
     offers=frozenset({"c_sw", "sf", "process_grid", "root orderings"}),
     instead={
         "bosons": "qcd has hmc, quenched and external, but not lba",
+        "flavours": "qcd has two flavours; other numbers need `model: schwinger`",
         "global heatbath": "the global update exists in two dimensions only",
         "whole operator": "qcd has only the preconditioned operator; leave this out",
         "winding": "the winding step exists in two dimensions only",

@@ -27,9 +27,9 @@ def pure_gauge_plaquette(beta: float, volume: int) -> float:
     return float(np.sum(character ** (volume - 1) * cosine) / np.sum(character**volume))
 
 
-def hopping_plaquette(beta: float, kappa: float, volume: int) -> float:
-    """The plaquette with two flavours, to order κ⁴: det M² shifts β by 16κ⁴."""
-    return pure_gauge_plaquette(beta + 16 * kappa**4, volume)
+def hopping_plaquette(beta: float, kappa: float, volume: int, flavours: int = 2) -> float:
+    """The plaquette to order κ⁴: each flavour shifts β by 8κ⁴."""
+    return pure_gauge_plaquette(beta + 8 * flavours * kappa**4, volume)
 
 
 def susceptibility(beta: float, volume: int | None = None) -> float:
@@ -73,5 +73,5 @@ def expected_values(job: Mapping[str, Any]) -> dict[str, float]:
         expected["plaquette"] = pure_gauge_plaquette(beta, L * T)
         expected |= {"susceptibility": chi, "charge_squared": chi * L * T}
     elif kappa <= HOPPING_LIMIT:
-        expected["plaquette"] = hopping_plaquette(beta, kappa, L * T)
+        expected["plaquette"] = hopping_plaquette(beta, kappa, L * T, job.get("flavours", 2))
     return expected

@@ -15,17 +15,30 @@ BYTES_PER_SITE_AND_BOSON = 130
 BOSON_LANES = 8  # boson fields are stored in whole SIMD vectors
 BYTES_FOR_FIT = 1000  # per site: the powers of K, and the solvers' directions
 BYTES_FOR_DETERMINANT = 30_000_000  # the winding step's L × L matrices, at the largest L
+BYTES_PER_SITE_AND_PAIR = 400  # of flavours, for HMC's pseudofermions
+WIDEST_EXACT, MOST_EXACT_KAPPA = 96, 0.4
+
+
+def has_exact_ratio(job: Job) -> bool:
+    """Whether the exact determinant exists, and is the cheaper way to an accepted winding step."""
+    return job.lattice.L <= WIDEST_EXACT and 0 < job.kappa <= MOST_EXACT_KAPPA
 
 
 def _rules(job: Job) -> Iterator[Refusal]:
     most = job.lattice.sites // 2 - 1
     if isinstance(job.start, ChargeStart) and abs(job.start.charge) > most:
         yield Refusal(f"this lattice holds at most ±{most}", "start", "charge")
+    if job.has_sign and getattr(job.algorithm, "winding", False) and not has_exact_ratio(job):
+        cause = (
+            f"for odd flavours it takes exact determinants, which need L <= {WIDEST_EXACT} and "
+            f"0 < kappa <= {MOST_EXACT_KAPPA}; leave it out, or take an even number of flavours"
+        )
+        yield Refusal(cause, "algorithm", "winding")
 
 
 def _memory(job: Job, ranks: int) -> int:
     algorithm, sites = job.algorithm, job.lattice.sites
-    per_site, matrices = BYTES_PER_SITE, 0
+    per_site, matrices = BYTES_PER_SITE + BYTES_PER_SITE_AND_PAIR * ((job.flavours - 1) // 2), 0
     if isinstance(algorithm, Lba):
         per_site += BYTES_PER_SITE_AND_BOSON * BOSON_LANES * math.ceil(algorithm.n / BOSON_LANES)
         matrices = 3 * 16 * (2 * sites) ** 2 if algorithm.scheme.dense else 0
@@ -49,7 +62,7 @@ DECLARATION = Declaration(
     spinor=(2,),
     offers=frozenset(
         {"bosons", "filter", "whole operator", "winding", "global heatbath", "charged start"}
-        | {"charge", "polyakov loops", "propagators", "antiperiodic space"}
+        | {"charge", "polyakov loops", "propagators", "antiperiodic space", "flavours"}
     ),
     instead={},
     measure=("plaquette", "charge"),

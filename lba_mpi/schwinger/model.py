@@ -1,5 +1,7 @@
 """The Schwinger model, as the algorithms and measurements see it (see `lba_mpi.model`)."""
 
+from functools import cached_property
+
 import numpy as np
 from mpi4py import MPI
 
@@ -8,7 +10,8 @@ from lba_mpi.numerics.mixed import MixedConjugateGradient
 from lba_mpi.parallel.random import Generator, Stream
 from lba_mpi.schwinger import flux
 from lba_mpi.schwinger.bosons import Bosons
-from lba_mpi.schwinger.determinant import MOST_KAPPA, Determinant
+from lba_mpi.schwinger.declaration import has_exact_ratio
+from lba_mpi.schwinger.determinant import Determinant
 from lba_mpi.schwinger.filtered import FilteredBosons
 from lba_mpi.schwinger.filtered_kernels import Hopping
 from lba_mpi.schwinger.gauge import Gauge
@@ -20,9 +23,6 @@ from lba_mpi.schwinger.polyakov import polyakov_loops
 from lba_mpi.schwinger.quarks import GAMMA0, GAMMA1, GAMMA5, Complex, EvenOddQuarks, Quarks
 from lba_mpi.schwinger.schur import Schur
 from lba_mpi.schwinger.vortex import Vortex
-
-WIDEST_EXACT = 96
-"""Up to this L the exact determinant is the cheaper way to an accepted winding step."""
 
 
 class Schwinger:
@@ -76,8 +76,17 @@ class Schwinger:
         return Gauge(self.lattice, self.job.beta)
 
     def determinant(self) -> Determinant | None:
-        is_cheaper = self.lattice.L <= WIDEST_EXACT and 0 < self.job.kappa <= MOST_KAPPA
-        return Determinant(self.quarks) if is_cheaper else None
+        return Determinant(self.quarks) if has_exact_ratio(self.job) else None
+
+    def sign(self) -> tuple[float, int]:
+        if self.job.kappa <= 0.25:  # then ‖H‖ ≤ 1, and no eigenvalue of M is negative
+            return 1.0, 0
+        logarithm = self.matrix(0.1, 1).log_determinant()  # which solves nothing
+        return (-1.0 if logarithm.imag else 1.0), self._determinant_q_ops
+
+    @cached_property
+    def _determinant_q_ops(self) -> int:
+        return determinant.q_ops if (determinant := self.determinant()) else 0
 
     def charge(self) -> int:
         return self.gauge.charge()

@@ -19,7 +19,7 @@ from lba_mpi.errors import InputError, SimulationError
 from lba_mpi.job import Job, Measurement
 from lba_mpi.job.schema import digest
 from lba_mpi.measurements import Series, built_in
-from lba_mpi.model import Distributed, Model, WithWinding
+from lba_mpi.model import Distributed, Model, WithFlavours, WithWinding
 from lba_mpi.parallel import cache
 from lba_mpi.parallel.random import COMMON, Generator
 from lba_mpi.simulation.alike import check_alike
@@ -52,6 +52,7 @@ class Chain:
             for name in job.functions()
         }
         self.replica, self._log_weight = replica, math.nan
+        self._sign: float | None = None
         self.job, self.model = job, build_model(job, comm)
         _load_kernels(self.model)
         self.process_grid = self.model.grid.ranks
@@ -69,7 +70,7 @@ class Chain:
 
     def start_from(self, links: NDArray[np.complex128]) -> None:
         self.model.gauge.assign(links)
-        self._log_weight = math.nan
+        self._log_weight, self._sign = math.nan, None
 
     def refit(self, number: int) -> float:
         """Before this update, fit the algorithm's state to the links. Returns the Q operations."""
@@ -86,7 +87,10 @@ class Chain:
     def update(self, number: int) -> Record:
         """`number` counts from 0, and includes thermalisation, whose first half is not exact."""
         record = self.algorithm.update(number, exact=number >= self.job.thermalization // 2)
-        self._log_weight = record.get("log_weight", math.nan)
+        if self.job.has_sign:
+            record["sign"], q_ops = cast(WithFlavours, self.model).sign()
+            record["q_ops"] += q_ops
+        self._log_weight, self._sign = record.get("log_weight", math.nan), record.get("sign")
         return record
 
     def field(self, done: int) -> Field:
@@ -97,6 +101,8 @@ class Chain:
             header = {"job": text, "updates_done": done, "replica": self.replica}
             header["key"] = f"{self.generator.key:016x}"
             header |= {"log_weight": self._log_weight} if is_weighted else {}
+            if self.job.has_sign:
+                header["sign"] = self._sign or cast(WithFlavours, self.model).sign()[0]
         header = header | ({"phi_prime": job["sf"]["phi_prime"]} if "sf" in job else {})
         links = whole(self.model, self.model.gauge.own)
         return Field._trusted(links, job, header, self.model.grid.comm)
@@ -159,8 +165,9 @@ class Chain:
         except InputError as error:  # by now the run has written
             raise SimulationError(f"{error}. Restore or remove it, and start again") from error
         field.log_weight, field.approximate = listed["log_weight"], ensemble["approximate"]
-        self.stored_header = header_of(field)
-        return {} if field.log_weight is None else {"log_weight": field.log_weight}
+        field.sign = listed.get("sign")
+        self.stored_header = header = header_of(field)
+        return {name: header[name] for name in ("log_weight", "sign") if name in header}
 
     def _fields(self) -> dict[str, Distributed]:
         own_lines = self.model.grid.lines()[self.model.grid.interior]

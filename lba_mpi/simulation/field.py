@@ -84,7 +84,7 @@ class Field:
     def __repr__(self) -> str:
         stored = self._stored()
         facts = [f"{stored.model} {stored.label}"] + ["sf"] * bool(stored.phi_prime)
-        names = ("updates_done", "log_weight")
+        names = ("updates_done", "log_weight", "sign")
         facts += [f"{name} {self._header[name]:.10g}" for name in names if name in self._header]
         return f"<Field: {', '.join(facts)}>"
 
@@ -97,6 +97,11 @@ class Field:
     def log_weight(self) -> float:
         """ln of the field's weight in averages: 0 unless reweighted, and NaN if it is unknown."""
         return float(self._header.get("log_weight", 0.0))
+
+    @property
+    def sign(self) -> float:
+        """The weight is sign × exp(log_weight). It is that of det M for odd flavours, else 1."""
+        return float(self._header.get("sign", 1.0))
 
     @property
     def job(self) -> dict[str, Any] | None:

@@ -170,6 +170,11 @@ def _ensemble(job: Job, stored: Manifest | None) -> MeasuredEnsemble:
             f"beta is {job.beta:g}, but {members[0].field.path} was made at beta = "
             f"{sea['beta']:g}; leave `beta` out"
         )
+    if "kappa" in sea and (flavours := sea.get("flavours", 2)) != job.flavours:
+        raise InputError(
+            f"flavours is {job.flavours}, but {members[0].field.path} was made with {flavours}; "
+            "leave `flavours` out"
+        )
 
     places = {member.identity: place for place, member in enumerate(chain_order(members))}
     waiting = {member.identity: _row(member, places[member.identity]) for member in members}
@@ -196,7 +201,10 @@ def _ensemble(job: Job, stored: Manifest | None) -> MeasuredEnsemble:
 
 def _row(member: Member, place: int | None) -> MeasuredField:
     path, weight = str(member.field.path), member.log_weight
-    return MeasuredField(path=path, identity=member.identity, place=place, log_weight=weight)
+    row = MeasuredField(path=path, identity=member.identity, place=place, log_weight=weight)
+    if member.field.sign is not None:
+        row["sign"] = member.field.sign
+    return row
 
 
 def _measured(job: Job, stored: Manifest) -> list[MeasuredField]:

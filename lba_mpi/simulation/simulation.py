@@ -61,8 +61,8 @@ class Simulation:
         """Make the next update, and return its record with the measurements that are due.
 
         The first `job.thermalization` calls are the thermalization. The chain goes on for as long
-        as it is asked to, also beyond `job.updates`. If the record has a `log_weight`, averages
-        need it.
+        as it is asked to, also beyond `job.updates`. If the record has a `log_weight` or a
+        `sign`, averages need it.
         """
         chain, number = self._chain, self._done
         agree(self._comm, "update", number)
@@ -81,8 +81,8 @@ class Simulation:
     def field(self) -> Field:
         """The present field. Assign a `Field` or an array of links for a step of your own.
 
-        That step must keep the weight e^−S det M² of the links. The LBA's boson fields are then
-        drawn afresh for the new links.
+        That step must keep the weight e^−S |det M|^flavours of the links. The LBA's boson fields
+        are then drawn afresh for the new links.
         """
         if self._field is None:
             agree(self._comm, "Simulation.field")

@@ -22,7 +22,7 @@ from lba_mpi.storage.fields.formats import open_field
 from lba_mpi.storage.fields.listing import list_ensemble
 from lba_mpi.storage.fields.loading import read_links
 from lba_mpi.storage.fields.native import header_of
-from lba_mpi.storage.fields.origin import log_weight_of
+from lba_mpi.storage.fields.origin import log_weight_of, sign_of
 from lba_mpi.storage.manifest import holds_run
 from lba_mpi.storage.ranks import on_first
 
@@ -60,7 +60,7 @@ def load_fields(
     """The fields of one ensemble, each once, as a sequence that reads a field when it is needed.
 
     `source` is a run's folder for its saved fields, a folder of fields, a pattern with * or ?, a
-    NumPy stack, or a list of these. Weigh each field with exp(`log_weight`). Otherwise as
+    NumPy stack, or a list of these. Weigh each field with `sign` exp(`log_weight`). Otherwise as
     `load_field`; taking a field from the sequence is collective too.
     """
     comm, is_one = communicator(comm), isinstance(source, str | os.PathLike)
@@ -124,7 +124,7 @@ def _read(listed: StoredField, comm: "MPI.Intracomm") -> Field:
     def verified() -> StoredField:
         listed.verify()
         try:
-            listed.log_weight = log_weight_of(listed)
+            listed.log_weight, listed.sign = log_weight_of(listed), sign_of(listed)
         except InputError as error:
             log.warning("%s", error)
             listed.log_weight = math.nan

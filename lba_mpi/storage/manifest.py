@@ -44,6 +44,7 @@ class MeasuredField(TypedDict):
     identity: str  # of its content
     place: int | None  # in the order of the chains that made the fields; None if it does not count
     log_weight: float | None
+    sign: NotRequired[float]
 
 
 class MeasuredEnsemble(TypedDict):

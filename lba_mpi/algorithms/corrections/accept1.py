@@ -18,8 +18,10 @@ MOST_GAIN = 1e6
 
 
 class AcceptOne(Correction):
-    def __init__(self, quarks: BosonicQuarks, settings: Lba, generator: Generator) -> None:
-        super().__init__(quarks, settings, generator)
+    def __init__(
+        self, quarks: BosonicQuarks, settings: Lba, generator: Generator, flavours: int
+    ) -> None:
+        super().__init__(quarks, settings, generator, flavours)
         self.root = MatrixRoot(self.space, self.polynomial, settings.ordering)
 
     def __call__(self, old: Dirac, new: Dirac, update: int) -> Record:

@@ -18,8 +18,10 @@ from lba_mpi.parallel.random import Generator
 
 
 class AcceptTwo(Correction):
-    def __init__(self, quarks: BosonicQuarks, settings: Lba, generator: Generator) -> None:
-        super().__init__(quarks, settings, generator)
+    def __init__(
+        self, quarks: BosonicQuarks, settings: Lba, generator: Generator, flavours: int
+    ) -> None:
+        super().__init__(quarks, settings, generator, flavours)
         # A first guess that the spectrum of Q² starts at ε/2; the solver then finds its own.
         low, high = 1 - float(self.polynomial.rest(settings.epsilon / 2)), 1 + self.polynomial.delta
         self.solver = Gegenbauer(self.space, low, high, settings.tolerance, settings.max_iterations)

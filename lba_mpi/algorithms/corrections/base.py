@@ -15,7 +15,7 @@ from lba_mpi.model import BosonicQuarks
 from lba_mpi.numerics.cg import Progress
 from lba_mpi.numerics.chebyshev import MatrixPolynomial
 from lba_mpi.numerics.mixed import MixedConjugateGradient
-from lba_mpi.numerics.polynomial import Polynomial
+from lba_mpi.numerics.powers import polynomial_for
 from lba_mpi.numerics.space import Dirac, Field
 from lba_mpi.parallel.random import Generator
 
@@ -39,19 +39,21 @@ class Judge(Protocol):
 class Correction:
     """By itself, no correction at all: the chain samples 1 / det P(Q²)."""
 
-    def __init__(self, quarks: BosonicQuarks, settings: Lba, generator: Generator) -> None:
+    def __init__(
+        self, quarks: BosonicQuarks, settings: Lba, generator: Generator, flavours: int
+    ) -> None:
         self.quarks, self.settings, self.generator = quarks, settings, generator
         self.space, self.decides = quarks.space, settings.scheme.decides
-        self.polynomial = Polynomial(settings.n, settings.epsilon)
-        self.matrices = MatrixPolynomial(self.space, self.polynomial)
-        self.single_matrices = MatrixPolynomial(quarks.single_space, self.polynomial)
+        self.flavours = flavours
+        self.polynomial = polynomial_for(settings.n, settings.epsilon, flavours)
         self.cg = MixedConjugateGradient(quarks, settings.tolerance, settings.max_iterations)
 
     def __call__(self, old: Dirac, new: Dirac, update: int) -> Record:
         return {}
 
     def twin(self, changes: dict[str, Any], generator: Generator) -> "Correction":
-        twin = build_correction(self.quarks, self.settings.model_copy(update=changes), generator)
+        settings = self.settings.model_copy(update=changes)
+        twin = build_correction(self.quarks, settings, generator, self.flavours)
         for name, numbers in twin.numbers().items():
             numbers[...] = self.numbers()[name]
         return twin
@@ -62,6 +64,14 @@ class Correction:
 
     def forget(self) -> None:
         """Drop what is known about the chain's field, which something else has changed."""
+
+    @cached_property
+    def matrices(self) -> MatrixPolynomial:
+        return MatrixPolynomial(self.space, self.polynomial)
+
+    @cached_property
+    def single_matrices(self) -> MatrixPolynomial:
+        return MatrixPolynomial(self.quarks.single_space, self.polynomial)
 
     @cached_property
     def floor(self) -> float:
@@ -85,16 +95,20 @@ class Correction:
         return {"accepted": float(accepted), "log_ratio": log_ratio}
 
 
-def build_correction(quarks: BosonicQuarks, settings: Lba, generator: Generator) -> Correction:
-    kind: type[Correction] = resolve_name(f"{__package__}.{settings.scheme.code}")
-    return kind(quarks, settings, generator)
+def build_correction(
+    quarks: BosonicQuarks, settings: Lba, generator: Generator, flavours: int = 2
+) -> Correction:
+    kind: type[Correction] = resolve_name(f"{__package__}.{settings.scheme.code_for(flavours)}")
+    return kind(quarks, settings, generator, flavours)
 
 
 class AcceptByDeterminant(Correction, ABC):
     """Accept with min(1, det(1 − R′) / det(1 − R)), each computed without noise."""
 
-    def __init__(self, quarks: BosonicQuarks, settings: Lba, generator: Generator) -> None:
-        super().__init__(quarks, settings, generator)
+    def __init__(
+        self, quarks: BosonicQuarks, settings: Lba, generator: Generator, flavours: int
+    ) -> None:
+        super().__init__(quarks, settings, generator, flavours)
         self._current = np.array([math.inf])  # ln det(1 − R) of the chain's field, once known
 
     @abstractmethod

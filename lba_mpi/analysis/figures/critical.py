@@ -8,10 +8,16 @@ from matplotlib.axes import Axes
 
 from lba_mpi.analysis import labels
 from lba_mpi.analysis.averages import Array
-from lba_mpi.analysis.critical import LAWS, MASSES, Extrapolation, extrapolations
+from lba_mpi.analysis.critical import LAWS, Extrapolation
 from lba_mpi.analysis.estimates import with_error
 from lba_mpi.analysis.figures.layout import COLOURS, MARKERS, Plot, Style, drawn, panels
-from lba_mpi.analysis.scan import SMALLEST_MASS_TIMES_SIZE, Digest, against_kappa, theories, to_fit
+from lba_mpi.analysis.scan import (
+    SMALLEST_MASS_TIMES_SIZE,
+    Digest,
+    against_kappa,
+    mass_fits,
+    theories,
+)
 
 MOST_THEORIES = len(COLOURS)
 SYMBOLS = {"pion_mass": r"am_\pi", "pcac_mass": r"am_\mathrm{PCAC}"}
@@ -19,9 +25,7 @@ SYMBOLS = {"pion_mass": r"am_\pi", "pcac_mass": r"am_\mathrm{PCAC}"}
 
 def critical_kappas(points: Sequence[Digest]) -> Iterator[Plot]:
     fitted = [
-        (theory, group, fits)
-        for theory, group in theories(points)
-        if (fits := [fit for m in MASSES for fit in extrapolations(*to_fit(group, m), m)])
+        (theory, group, fits) for theory, group in theories(points) if (fits := mass_fits(group))
     ]
     laws = [law for law in LAWS if any(fit.law == law for *_, fits in fitted for fit in fits)]
     if not laws:

@@ -9,14 +9,15 @@ from lba_mpi.analysis import rounding
 from lba_mpi.analysis.diagnostics import measured_spectrum
 from lba_mpi.analysis.figures.layout import COLOURS, MARKERS, Plot, Style, panels
 from lba_mpi.analysis.point import Point
-from lba_mpi.numerics.polynomial import Polynomial
+from lba_mpi.numerics.powers import polynomial_for
 
 
 def approximation_error(point: Point) -> Iterator[Plot]:
     algorithm = point.ensemble.job["algorithm"]
     if "epsilon" not in algorithm:
         return
-    polynomial = Polynomial(algorithm["n"], algorithm["epsilon"])
+    flavours = point.ensemble.settings.flavours
+    polynomial = polynomial_for(algorithm["n"], algorithm["epsilon"], flavours)
     spectrum = measured_spectrum(point)
     ends = np.array([]) if spectrum is None else spectrum[(spectrum > 0) & np.isfinite(spectrum)]
     figure, (ax,) = panels(1, 1, height=3.0)
@@ -26,7 +27,8 @@ def approximation_error(point: Point) -> Iterator[Plot]:
     ax.loglog(s, rest, color=COLOURS[0], linewidth=0.9)
     ax.axvline(polynomial.epsilon, color="0.4", linestyle="--", linewidth=0.8)
     ax.axhline(max(polynomial.delta, floor), color="0.4", linestyle=":", linewidth=0.8)
-    ax.set(xlabel="eigenvalue $s$", ylabel=r"$|1 - s P(s)|$", ylim=(floor, 3))
+    power = "" if flavours == 2 else f"^{{{flavours / 2:g}}}"
+    ax.set(xlabel="eigenvalue $s$", ylabel=f"$|1 - s{power} P(s)|$", ylim=(floor, 3))
     caption = (
         f"The polynomial's error for n = {polynomial.n}. The dashed line is ε = "
         f"{polynomial.epsilon:g}, the dotted one δ = {polynomial.delta:.3g}. "

@@ -139,4 +139,5 @@ def _warming_job(job: Job) -> Job:
         return job
     hmc = {"name": "hmc", "steps": 4, "integrator": "omelyan", "gauge_steps": 2, "tolerance": 1e-5}
     shared = job.algorithm.model_dump(include={"even_odd", "winding", "max_iterations"})
-    return changed(job, {"algorithm": hmc | shared})
+    flavours = job.flavours + job.flavours % 2  # the nearest that HMC has
+    return changed(job, {"algorithm": hmc | shared, "flavours": flavours})

@@ -14,7 +14,7 @@ from lba_mpi.job.consistency import allows_a2
 from lba_mpi.model import WithFilter
 from lba_mpi.numerics.filtered import Filtered, fit, powers_for
 from lba_mpi.numerics.lanczos import spectrum_ends
-from lba_mpi.numerics.polynomial import Polynomial
+from lba_mpi.numerics.powers import polynomial_for
 from lba_mpi.numerics.space import Dirac, Field, square
 from lba_mpi.production.tuning.pilots import Pilots
 from lba_mpi.production.tuning.request import changed
@@ -38,10 +38,11 @@ class Spectrum(NamedTuple):
     nodes: Reals
     weights: Reals  # Tr f(Q²) = Σ weights f(nodes) for polynomials of degree 2 `degree` + 2
     degree: int  # of the best polynomial that could be worth its cost
+    flavours: int = 2
 
     def roughness(self, n: int, epsilon: float) -> float:
         """Tr R²: the variance of a correction's exponent is a multiple of it."""
-        return float(self.weights @ Polynomial(n, epsilon).rest(self.nodes) ** 2)
+        return float(self.weights @ polynomial_for(n, epsilon, self.flavours).rest(self.nodes) ** 2)
 
 
 def measure_spectrum(pilots: Pilots, world: MPI.Intracomm) -> Spectrum:
@@ -54,13 +55,15 @@ def measure_spectrum(pilots: Pilots, world: MPI.Intracomm) -> Spectrum:
 
     # The bulk adds components × δ²/2 to Tr R², with ln δ ≈ ln 2 − 2n√ε; ε < λ_min is a waste.
     needed = math.log(200 * components) / (4 * max(lowest, 1e-8) ** 0.5)
+    flavours = pilots.job.flavours
+    needed *= max(1, (flavours + 2) / 4)  # a steeper power converges later
     degree = min(2 * math.ceil(needed / 2), MOST_DEGREE)
     own = np.mean([_moments(q, chi, degree + 1) for q, chi in _samples(pilots, c_M)], axis=0)
     moments = np.mean(world.allgather(own), axis=0)
     angles = np.pi * (np.arange(len(moments)) + 0.5) / len(moments)
     series = 2 * np.cos(np.outer(angles, np.arange(len(moments)))) @ moments - moments[0]
     nodes, weights = (1 + np.cos(angles)) / 2, series / len(moments)
-    return Spectrum(c_M, lowest, float(high.mean()) / c_M**2, nodes, weights, degree)
+    return Spectrum(c_M, lowest, float(high.mean()) / c_M**2, nodes, weights, degree, flavours)
 
 
 def fit_polynomials(pilots: Pilots, world: MPI.Intracomm) -> list[tuple[Filtered, float]]:

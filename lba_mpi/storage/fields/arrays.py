@@ -34,6 +34,7 @@ MOST_FIELDS = 1_000_000
 FIELDS = ("angles", "links")
 NOTES: dict[str, tuple[str, Callable[[Any], Any], str]] = {
     "log_weight": ("log_weight", float, "fiu"),
+    "sign": ("sign", float, "fi"),
     "updates": ("updates_done", int, "iu"),
     "replica": ("replica", int, "iu"),
     "key": ("key", str, "U"),
@@ -107,8 +108,10 @@ class ArrayField(StoredField):
                 f"{self.file} must name its fields `angles` or `links`, but has {sorted(arrays)}"
             )
         for name in arrays.keys() - {*names, *NOTES}:
-            if re.search(r"(?i)weight|^log_?w$", name):
-                raise InputError(f"{self.file} has {name!r}, but weights must be in `log_weight`")
+            if re.search(r"(?i)weight|^log_?w$|^signs?$", name):
+                raise InputError(
+                    f"{self.file} has {name!r}, but weights must be in `log_weight` and `sign`"
+                )
         return names[0]
 
     def _check_numbers(self, fields: NDArray[Any]) -> None:

@@ -60,6 +60,8 @@ class StoredField(ABC):
     """Of its chain's random numbers."""
     log_weight: float | None = None
     """As recorded; `origin.log_weight_of` also finds one that is not."""
+    sign: float | None = None
+    """The same for det M's sign, which is a weight for odd flavours, and `origin.sign_of`."""
     approximate: str | None = None
     """Why the field is not exact, as recorded; its job or its run may show other reasons."""
     doubts: tuple[str, ...] = ()

@@ -19,7 +19,7 @@ from lba_mpi.storage.fields.listing import list_ensemble
 from lba_mpi.storage.fields.native import write_native
 from lba_mpi.storage.fields.nersc import write_nersc
 from lba_mpi.storage.fields.openqcd import write_openqcd
-from lba_mpi.storage.fields.origin import log_weight_of
+from lba_mpi.storage.fields.origin import log_weight_of, sign_of
 from lba_mpi.storage.files import publishing, sync_folder, token
 from lba_mpi.storage.manifest import holds_run
 
@@ -138,6 +138,7 @@ def _carry_weight(field: StoredField, format: str) -> None:
     """Find the weight for the new header; or say what the copy will lack."""
     try:
         field.log_weight = log_weight_of(field)
+        field.sign = sign_of(field)
     except InputError as error:
         log.warning("%s", error)
     if format in ("hdf5", "npz"):
@@ -147,6 +148,10 @@ def _carry_weight(field: StoredField, format: str) -> None:
             "the %s format cannot record the field's weight (log_weight = %r), without which "
             "averages are wrong; hdf5 keeps it",
             *(format, field.log_weight),
+        )
+    if field.sign is not None:
+        log.warning(
+            "the %s format cannot record the field's sign (%+d); hdf5 keeps it", format, field.sign
         )
     if field.approximate:
         log.warning(

@@ -20,7 +20,7 @@ from lba_mpi.job.schema import described
 from lba_mpi.storage.blocks import canonical
 from lba_mpi.storage.fields.base import Size, StoredField
 from lba_mpi.storage.fields.formats import fields_in, open_field
-from lba_mpi.storage.fields.origin import chain_of, distribution, log_weight_of
+from lba_mpi.storage.fields.origin import chain_of, distribution, log_weight_of, sign_of
 
 MOST_SAMPLED_LINKS = 1 << 18
 """Complex numbers. Of a larger field, one time slice has to stand for the whole."""
@@ -67,6 +67,7 @@ def members_in(path: Path, lattice: Lattice | Size | None = None) -> Iterator[Me
     for index, name in enumerate(names):
         field = open_field(name, lattice)
         number = index if field.updates_done is None and len(names) > 1 else field.updates_done
+        field.sign = sign_of(field)
         yield Member(field, fingerprint(field), number, log_weight_of(field))
 
 
@@ -85,7 +86,8 @@ def check_one_ensemble(members: Sequence[Member]) -> None:
     def traits(member: Member) -> dict[str, Any]:
         field = member.field
         weight = None if member.log_weight is None else "set"
-        return {"the lattice": field.label, **distribution(field.job), "the weight": weight}
+        weights = {"the weight": weight, "the sign": field.sign and "set"}
+        return {"the lattice": field.label, **distribution(field.job), **weights}
 
     for member in members[1:]:
         first, other = traits(members[0]), traits(member)

@@ -22,6 +22,7 @@ PLAIN_ATTRIBUTES = {
     "replica": int,
     "key": str,
     "log_weight": float,
+    "sign": float,
     "approximate": str,
 }
 

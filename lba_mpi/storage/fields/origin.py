@@ -34,12 +34,19 @@ def is_reweighted(job: Mapping[str, Any] | None) -> bool:
     return scheme is not None and not (scheme.decides or scheme.approximate)
 
 
+def is_signed(job: Mapping[str, Any] | None) -> bool:
+    settings = settings_of(job)
+    return settings.get("algorithm.name") == "lba" and settings.get("flavours", 2) % 2 == 1
+
+
 def distribution(job: Mapping[str, Any] | None) -> dict[str, Any]:
     """The settings that decide which fields this job's chain visits, and how often."""
     settings = settings_of(job)
     keys = [*GAUGE_KEYS]
     if settings.get("algorithm.name") != "quenched":
         keys += QUARK_KEYS
+    if settings.get("flavours") == 2:  # as in fields from before that key
+        del settings["flavours"]
     scheme = CORRECTIONS.get(settings.get("algorithm.correction", ""))
     if scheme and (scheme.approximate or not scheme.decides):
         keys += POLYNOMIAL_KEYS
@@ -81,10 +88,21 @@ def log_weight_of(field: StoredField) -> float | None:
         raise InputError(
             f"{field.path} was copied from other stored fields, without their weights; take those"
         )
-    if not is_reweighted(field.job):
-        return None
+    return _from_its_run(field, "log_weight") if is_reweighted(field.job) else None
+
+
+def sign_of(field: StoredField) -> float | None:
+    """The factor ±1 of the field's weight; None if it needs none. It is found as that weight is."""
+    if field.sign not in (None, 1, -1):
+        raise InputError(f"{field.path} has the sign {field.sign}, which is neither 1 nor -1")
+    if field.sign is None and is_signed(field.job):
+        return _from_its_run(field, "sign")
+    return field.sign
+
+
+def _from_its_run(field: StoredField, name: str) -> float:
     run = run_of(field)
-    weight = _log_weights(run).get((field.updates_done or 0) - 1) if run else None
+    weight = _series(run, name).get((field.updates_done or 0) - 1) if run else None
     if weight is None:
         remedy = "its run has stored none for that update"
         if run is None:
@@ -98,11 +116,11 @@ def _run(folder: Path, version: int) -> StoredRun:
     return read_run(folder)
 
 
-def _log_weights(run: StoredRun) -> dict[int, float]:
-    return _read_log_weights(run.folder, run.updates_done, repr(run.history[-1:]))
+def _series(run: StoredRun, name: str) -> dict[int, float]:
+    return _read_series(run.folder, name, run.updates_done, repr(run.history[-1:]))
 
 
-@lru_cache(maxsize=2)
-def _read_log_weights(folder: Path, *version: Any) -> dict[int, float]:
-    series = read_run(folder).series.get("log_weight")
+@lru_cache(maxsize=4)
+def _read_series(folder: Path, name: str, *version: Any) -> dict[int, float]:
+    series = read_run(folder).series.get(name)
     return dict(zip(series.updates.tolist(), series.values.tolist(), strict=True)) if series else {}
