@@ -34,6 +34,17 @@ def command(
     """Time the kernels and whole updates on this machine, split over all ranks.
 
     On several ranks, also measure latency, bandwidth and scaling, and find the best process grid.
+
+    A time is the median of nine rounds, or of three for a slow case, on the slowest rank. Operators
+    include the filling of ghosts, and their time is divided by all sites. Flops are those of the
+    formula. Bytes count each field once, so a share of memory's rate above 100% means a cache.
+
+    For scaling, one rank and each process grid take turns at the same updates. Copies run the whole
+    lattice on every rank at once, and so show what the cores lose to each other without messages.
+
+    The JSON has `ranks`, `vector_bits`, `machine` (one rank's peak rates while all are busy) and
+    `cases` by name, each with `seconds` and `ns_per_site`. On several ranks it also has
+    `communication`, and `scaling` with each case's `best_process_grid` and `predicted_speedup`.
     """
     if math.isnan(seconds):
         raise click.BadParameter("nan is not a time.", param_hint="'--seconds'")

@@ -18,7 +18,10 @@ def command(field: Path, overrides: tuple[str, ...], as_json: bool) -> None:
 
     The format is recognised by content. With --set kappa=VALUE, also find the ends of the spectrum
     of Q²; c_sw, c_M, boundary and beta are set likewise, and lattice.L and lattice.T for a file
-    that does not record them.
+    that does not record them. A field of ours supplies its own parameters.
+
+    `size` has time last. `field_digest` is equal for equal links, whatever the format. `log_weight`
+    and `sign` make up the field's weight, and `approximate` says why it is not exact.
     """
     from lba_mpi.production.inspection import inspect_field
 
