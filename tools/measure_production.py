@@ -2,7 +2,7 @@
 
     python -m tools.measure_production [checkpoints] [many-ranks] [busy] [large-scan] [long-run]
 
-Prints the figures of docs/running.md. Needs `mpiexec` on the PATH, and two cores.
+Prints the cost of checkpoints, scans and the run loop. Needs `mpiexec` on the PATH, and two cores.
 """
 
 import gc
