@@ -64,6 +64,7 @@ def _draw_meson(
         label = drawn(
             labels.observable(f"{name}_mass") + " = " + with_error(mass.value, mass.error)
         )
+    label += ", connected only" * (name in point.connected_only)
     dots: Style = style | {"linestyle": "", "markersize": 3.5, "elinewidth": 0.8}
     t, value, error = _correlator(point.mesons[name])
     up, down = value > 0, value < 0
