@@ -20,6 +20,7 @@ from lba_mpi.analysis.options import Options
 from lba_mpi.analysis.point import analyse
 from lba_mpi.simulation.launch import world
 from lba_mpi.storage import StoredRun
+from lba_mpi.storage.scans import run_folder
 
 Reference = dict[str, tuple[float, float]]
 """Observable → value and error."""
@@ -335,7 +336,7 @@ def compare_flavours(folder: Path) -> float:
             results = [(result["value"], result["error"]) for result in found]
             worst = max(worst, add(label(run["job"]["algorithm"]), results, row))
             if row.kappa > 0.3 and not run["job"]["algorithm"]["correction"].startswith("reweight"):
-                stored = lba_mpi.read_run(folder / str(k) / "points" / run["name"] / "0")
+                stored = lba_mpi.read_run(run_folder(folder / str(k), run["name"], 0))
                 add("The same without the sign", without_sign(stored), row)
     show(rows)
     return worst
