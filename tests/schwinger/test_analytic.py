@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import ive
 
-from lba_mpi.analysis import analytic
+from lba_mpi.schwinger import analytic
 from tests import dense
 from tests.analysis.synthetic import job
 
