@@ -45,6 +45,10 @@ def lba(n: int, epsilon: float, **more: Any) -> dict[str, Any]:
     return {"algorithm": {"name": "lba", "n": n, "epsilon": epsilon} | more}
 
 
+def filtered(n: int, **more: Any) -> dict[str, Any]:
+    return {"algorithm": {"name": "lba", "polynomial": "filtered", "n": n, "passes": 1} | more}
+
+
 def hmc(steps: int, **more: Any) -> dict[str, Any]:
     return {"algorithm": {"name": "hmc", "steps": steps} | more}
 
@@ -144,6 +148,14 @@ SUITES["16x40"] = Suite(
     {"plaquette": (0.89777, 6e-5), "condensate": (-0.87861, 14e-5)}
     | {"charge_squared": (2.38, 0.07), "pion.3": (0.2059, 6e-4), "pion_mass": (0.385, 0.002)},
 )
+for name, points in (
+    ("4x4-light", [filtered(2), filtered(3, **WINDING), filtered(4, correction="reweight")]),
+    ("8x20", [filtered(3, winding_every=4, **WINDING), filtered(6, correction="reweight")]),
+    ("16x40", [filtered(6, reflections=3, winding_every=4, **WINDING)]),
+):
+    job, reference = SUITES[name]
+    run = {"thermalization": 400, "updates": 20_000, "points": points}
+    SUITES[f"{name}-filtered"] = Suite(job | run, reference)
 SUITES["16x40-frozen"] = Suite(
     large(
         12.0,
@@ -286,6 +298,7 @@ def label(algorithm: dict[str, Any]) -> str:
     words = ["HMC"]
     if algorithm["name"] == "lba":
         words = [f"`{algorithm['correction']}`", f"n = {algorithm['n']}"]
+        words += ["filtered"] * (algorithm["polynomial"] == "filtered")
         words += ["random direction"] * (algorithm["trajectory"] != "mirrored")
     words += ["even-odd"] * algorithm["even_odd"] + ["winding"] * algorithm["winding"]
     return ", ".join(words)
