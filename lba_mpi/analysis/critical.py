@@ -54,6 +54,10 @@ class Extrapolation(NamedTuple):
     def holds_for(self, flavours: int) -> bool:
         return flavours == 2 or LAWS[self.law].p == 1
 
+    @property
+    def is_bad(self) -> bool:
+        return bool(self.dof and chdtrc(self.dof, self.chi_squared) < LOWEST_P_VALUE)
+
     def result(self) -> dict[str, Any]:
         quality = {"chi_squared": self.chi_squared, "dof": self.dof}
         return _result(self.law, self.value, self.error, self.kappas) | quality
@@ -64,12 +68,17 @@ def kappa_c_from_masses(kappa: Array, mass: Array, error: Array) -> Iterator[dic
 
 
 def extrapolations(
-    kappa: Array, mass: Array, error: Array, correlation: Array | None = None, name: str = MASSES[0]
+    kappa: Array,
+    mass: Array,
+    error: Array,
+    correlation: Array | None = None,
+    name: str = MASSES[0],
+    anchor: float = -np.inf,
 ) -> Iterator[Extrapolation]:
     """Extrapolate a mass to 0 by each of its laws; their difference shows the systematic error.
 
     Points beyond the lightest are left out, and so are the heaviest while p < 0.01 and more than
-    one degree of freedom remains.
+    one degree of freedom remains. The heaviest that is kept is never made lighter than `anchor`.
     """
     kappa, mass, covariance = _pooled(kappa, mass, error, correlation)
     end = int(mass.argmin()) + 1 if len(mass) else 0
@@ -82,7 +91,7 @@ def extrapolations(
             used, dof = slice(first, end), end - first - degree - 1
             basis = np.vander(x[used], degree + 1)
             line, cov, chi_squared = _fit(basis, mass[used] ** p, of_power[used, used])
-            if dof == 0 or chdtrc(dof, chi_squared) >= LOWEST_P_VALUE:
+            if dof == 0 or chdtrc(dof, chi_squared) >= LOWEST_P_VALUE or mass[first + 1] < anchor:
                 break
         roots, derivative = np.roots(line), np.polyder(line)
         falling = [r.real for r in roots if not r.imag and q * np.polyval(derivative, r.real) < 0]

@@ -14,7 +14,7 @@ import numpy as np
 
 from lba_mpi.analysis.averages import Array, Chains
 from lba_mpi.analysis.covariance import correlation
-from lba_mpi.analysis.critical import MASSES, Extrapolation, extrapolations, kappa_c_from_peak
+from lba_mpi.analysis.critical import LAWS, MASSES, Extrapolation, extrapolations, kappa_c_from_peak
 from lba_mpi.analysis.diagnostics import SHORTEST_RUN, UNSOUND
 from lba_mpi.analysis.entry import COSTS, Entry, has_signal, headline, strict
 from lba_mpi.analysis.exports import COST_COLUMNS, NUMBERS, warning_kinds
@@ -28,6 +28,10 @@ TECHNICAL_KEYS = (
 """These change the cost of a result, but not the result."""
 SMALLEST_MASS_TIMES_SIZE = 3.0
 """Lighter pions feel the box too much to be extrapolated."""
+ROOMY_MASS_TIMES_SIZE = 5.0
+"""Below this the box may level the masses off, which fits a line too. So a fit keeps one above."""
+PASSED_ON = (*UNSOUND, "run too short", "bad fit", "extrapolated mass", "loose measurement")
+"""The kinds of warning that κ_c takes over from its points."""
 
 
 class Origin(NamedTuple):
@@ -55,6 +59,8 @@ class Digest:
     sea_kappa: float | None = None
     """That of the stored fields that it measured."""
     flavours: int = 2
+    warnings: tuple[str, ...] = ()
+    """Their kinds."""
 
     def get(self, observable: str, column: str) -> float:
         row = self.numbers.get(observable)
@@ -96,6 +102,7 @@ def digest(entry: Entry, origin: Origin | None = None) -> Digest:
             for name, fields in headline(entry).items()
         },
         origin=origin,
+        warnings=tuple(map(sys.intern, warning_kinds(entry))),
         flavours=entry["job"].get("flavours", 2),
         sea_kappa=(entry.get("fields") or {}).get("sea", {}).get("kappa"),
     )
@@ -182,10 +189,12 @@ def theories(points: Sequence[Digest]) -> Iterator[tuple[Entry, list[Digest]]]:
 
     for group in grouped((point for point in points if point.scanned.get("kappa")), theory):
         is_valence = any(p.sea_kappa not in (None, p.scanned["kappa"]) for p in group)
-        seas = grouped(group, lambda point: point.sea_kappa) if is_valence else [group]
-        for sea in seas:  # valence quarks have another κ_c on each
+        seas = defaultdict[Any, list[Digest]](list)
+        for p in group:  # valence quarks have another κ_c on each sea, and without one
+            seas[p.sea_kappa if is_valence else p.sea_kappa and "kappa"].append(p)
+        for sea_kappa, sea in seas.items():
             shared = theory(sea[0])
-            shared["physics"] |= {"sea_kappa": sea[0].sea_kappa} if len(seas) > 1 else {}
+            shared["physics"] |= {"sea_kappa": sea_kappa} if len(seas) > 1 else {}
             yield shared, sea
 
 
@@ -197,12 +206,11 @@ def against_kappa(group: Iterable[Digest], name: str) -> Array:
 
 def to_fit(group: Iterable[Digest], name: str) -> tuple[Array, Array, Array, Array]:
     """κ, values, errors and their correlation. The PCAC relation holds in a small box too."""
-    points = [
-        p
-        for p in group
-        if p.get(name, "error") > 0
-        and (name != "pion_mass" or p.get(name, "value") * p.size >= SMALLEST_MASS_TIMES_SIZE)
-    ]
+    points = [p for p in group if p.get(name, "error") > 0]
+    if name == "pion_mass":  # beyond the first that is too light, it may grow heavy again
+        light = (p for p in points if p.get(name, "value") * p.size < SMALLEST_MASS_TIMES_SIZE)
+        end = min((p.scanned["kappa"] for p in light), default=np.inf)
+        points = [p for p in points if p.scanned["kappa"] < end]
     matrix, chains = np.eye(len(points)), defaultdict[str, dict[int, Any]](dict)
     for k, point in enumerate(points):
         if point.origin:
@@ -216,14 +224,28 @@ def to_fit(group: Iterable[Digest], name: str) -> tuple[Array, Array, Array, Arr
 
 
 def mass_fits(group: Sequence[Digest]) -> list[Extrapolation]:
-    fits = (fit for name in MASSES for fit in extrapolations(*to_fit(group, name), name))
+    anchors = {"pion_mass": ROOMY_MASS_TIMES_SIZE / group[0].size}
+    fits = (
+        fit
+        for name in MASSES
+        for fit in extrapolations(*to_fit(group, name), name, anchors.get(name, -np.inf))
+    )
     return [fit for fit in fits if fit.holds_for(group[0].flavours)]
 
 
 def _critical_kappas(points: Sequence[Digest]) -> Iterator[Entry]:
     for theory, group in theories(points):
-        for result in (
-            *(fit.result() for fit in mass_fits(group)),
-            *kappa_c_from_peak(*to_fit(group, "solver_iterations")),
-        ):
-            yield theory | result
+        for fit in mass_fits(group):
+            yield theory | _judged(fit.result(), group, LAWS[fit.law].mass, fit.is_bad)
+        for result in kappa_c_from_peak(*to_fit(group, "solver_iterations")):
+            yield theory | _judged(result, group, "solver_iterations")
+
+
+def _judged(result: Entry, group: Sequence[Digest], name: str, is_bad: bool = False) -> Entry:
+    """A κ_c is no better than the points that were fitted."""
+    used = [p for p in group if p.scanned["kappa"] in result["kappas"] and p.get(name, "error") > 0]
+    found = {kind for p in used for kind in p.warnings} | ({"bad fit"} if is_bad else set())
+    kinds = [kind for kind in PASSED_ON if kind in found]
+    heaviest = max(p.get(name, "value") * p.size for p in used)
+    kinds += ["small box"] * (name == "pion_mass" and heaviest < ROOMY_MASS_TIMES_SIZE)
+    return result | {"exact": all(p.exact for p in used), "warnings": kinds}

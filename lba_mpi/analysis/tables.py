@@ -148,7 +148,7 @@ def scan_tables(
     )
     yield _table(
         "Critical kappa",
-        ["physics", "ensemble", "kappa_c", "method", "from kappa", "chi^2/dof"],
+        ["physics", "ensemble", "kappa_c", "method", "from kappa", "chi^2/dof", "warnings"],
         (
             [
                 spell(k["physics"]),
@@ -157,6 +157,7 @@ def scan_tables(
                 k["method"],
                 f"{k['kappas'][0]:g} to {k['kappas'][-1]:g}",
                 _chi_squared(k),
+                "; ".join(["approximate"] * (not k["exact"]) + k["warnings"]),
             ]
             for k in scan["kappa_c"]
         ),

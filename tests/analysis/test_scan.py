@@ -7,7 +7,8 @@ from lba_mpi import InputError
 from lba_mpi.analysis.critical import kappa_c_from_masses, kappa_c_from_peak
 from lba_mpi.analysis.figures.scans import cheapest_on_grid
 from lba_mpi.analysis.reduction import reduce
-from lba_mpi.analysis.scan import digest
+from lba_mpi.analysis.scan import COLUMNS, Digest, digest, summarise
+from lba_mpi.analysis.tables import scan_tables
 from lba_mpi.job import expand, make_job
 from tests.analysis.synthetic import assert_covered, autoregressive, correlator, job
 from tests.storage.fabricate import fabricate_run, fabricate_scan
@@ -128,3 +129,52 @@ def test_no_kappa_c_without_a_peak_or_a_falling_mass():
     kappa, rising, error = np.array([0.2, 0.22, 0.24]), np.array([1.0, 2.0, 3.0]), np.full(3, 0.1)
     assert not list(kappa_c_from_peak(kappa, rising, error))
     assert not list(kappa_c_from_masses(kappa, rising, error))
+
+
+def pion_point(kappa, mass, size=8, **more):
+    numbers = {"pion_mass": np.resize([mass, 0.005], len(COLUMNS))}
+    return Digest("", {"kappa": kappa}, "external", True, size, None, N, True, numbers, **more)
+
+
+def linear_fit(masses):
+    """Of m = 15 (0.27 − κ), but for what the box does to these masses of the largest κ."""
+    kappas = 0.2 + 0.01 * np.arange(4 + len(masses))
+    masses = [*(15 * (0.27 - kappas[:4])), *masses]
+    return summarise(list(map(pion_point, kappas, masses)))["kappa_c"][0]
+
+
+def test_a_pion_that_grows_heavy_again_is_not_fitted():
+    fit = linear_fit([0.45, 0.3, 0.38])
+    assert (fit["value"], fit["warnings"]) == (pytest.approx(0.27), [])
+
+
+def test_the_fit_does_not_retreat_to_where_the_box_sets_the_mass():
+    fit = linear_fit([0.47, 0.44, 0.41])
+    assert fit["kappas"][0] <= 0.22
+    assert fit["warnings"] == ["bad fit"]
+    small = summarise([pion_point(0.24, 0.47), pion_point(0.25, 0.44)])["kappa_c"][0]
+    assert small["warnings"] == ["small box"]
+
+
+def test_kappa_c_has_the_warnings_of_the_points_that_it_fits(tmp_path):
+    rng, scan = np.random.default_rng(2), {"kappa": [0.21, 0.22, 0.26]}
+    algorithm = {"name": "lba", "n": 18, "epsilon": 0.02, "correction": "none"}
+    for point, _, resolved, folder in planned(tmp_path, scan=scan, algorithm=algorithm):
+        kappa = point.job.kappa
+        series = {"pion": correlator(rng, N, 15 * (0.27 - kappa), excited=0)}
+        series |= {0.22: {"charge": np.ones(N)}, 0.26: {"log_weight": np.arange(N)}}.get(kappa, {})
+        fabricate_run(folder, resolved, series)
+    (scan,) = reduce(tmp_path, report=False)["scans"]
+    fit = scan["kappa_c"][0]
+    assert not fit["exact"]
+    assert {"frozen charge", "dominant weights"} & set(fit["warnings"]) == {"frozen charge"}
+    (table,) = (table for table in scan_tables(scan, [], 9) if table.title == "Critical kappa")
+    assert table.rows[0][-1].startswith("approximate; frozen charge")
+
+
+def test_quenched_and_dynamical_fields_do_not_share_a_kappa_c():
+    points = [pion_point(k, 15 * (0.28 - k)) for k in (0.2, 0.21)]
+    points += [pion_point(k, 15 * (0.27 - k), sea_kappa=k) for k in (0.2, 0.21)]
+    fits = summarise(points)["kappa_c"][::2]
+    assert [fit["value"] for fit in fits] == pytest.approx([0.28, 0.27])
+    assert [fit["physics"] for fit in fits] == [{"sea_kappa": None}, {"sea_kappa": "kappa"}]

@@ -51,7 +51,7 @@ def critical_kappas(points: Sequence[Digest]) -> Iterator[Plot]:
         "Masses, extrapolated to zero. Bands are one standard deviation of the fit; the "
         "difference between the laws shows the systematic error. Open symbols are not fitted: "
         f"the pion's mass times L is below {SMALLEST_MASS_TIMES_SIZE:g}, or the point lies "
-        "beyond the lightest, or is too heavy for the law."
+        "beyond such a one or beyond the lightest, or is too heavy for the law."
     )
     if len(fitted) > MOST_THEORIES:
         caption += f" Another {len(fitted) - MOST_THEORIES} extrapolations are not drawn."
