@@ -12,6 +12,7 @@ from scipy.special import fdtrc
 from lba_mpi.analysis.estimates import Estimate, estimate, gamma_method
 from lba_mpi.analysis.observables import OBSERVABLES, is_physical
 from lba_mpi.analysis.point import Point
+from lba_mpi.analysis.stored_fields import is_on_files
 from lba_mpi.job import Dynamical, External, Job, Quenched
 from lba_mpi.storage import Series
 
@@ -42,7 +43,8 @@ def _frozen_charge(point: Point) -> Iterator[str]:
     winds = isinstance(job.algorithm, Dynamical) and job.algorithm.winding
     key = "winding=true" if isinstance(job.algorithm, Dynamical) else "update=global"
     cure = "run longer" + f", or set algorithm.{key}" * (_is_markov(job) and not winds)
-    if point.frozen and (not isinstance(job.algorithm, External) or job.algorithm.fields):
+    is_stored = is_on_files(ensemble.job)  # the chain that made the fields may have frozen
+    if point.frozen and (not isinstance(job.algorithm, External) or is_stored):
         changes = sorted(point.tunnellings_by_replica)
         fewest = f" ({changes[0]} to {changes[-1]} in a replica)" if len(changes) > 1 else ""
         yield (
@@ -50,7 +52,8 @@ def _frozen_charge(point: Point) -> Iterator[str]:
             f"{ensemble.updates} updates{fewest}, so the results miss the average over sectors "
             f"and their errors do not show it; {cure}"
         )
-    may_freeze = job.beta >= (beta := job.declaration.freezing_beta) and _is_markov(job)
+    beta = job.declaration.freezing_beta
+    may_freeze = job.beta >= beta and (_is_markov(job) or is_stored)
     if may_freeze and not winds and "charge" not in job.measure and ensemble.updates:
         yield (
             f"charge not measured: from beta = {beta:g} on it may freeze unseen; "

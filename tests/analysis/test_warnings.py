@@ -71,6 +71,8 @@ def test_a_charge_that_could_freeze_must_be_measured():
     assert warning_kinds(reduced({"plaquette": noise()}, keys=keys)) == ["charge not measured"]
     keys["algorithm"] = LBA | {"winding": True}
     assert warning_kinds(reduced({"plaquette": noise()}, keys=keys)) == []
+    keys["algorithm"] = {"name": "external", "fields": ["/stored.h5"]}
+    assert "charge not measured" in warning_kinds(reduced({"plaquette": noise()}, keys=keys))
 
 
 @pytest.mark.parametrize(("tolerance", "exact"), [(1e-4, True), (1e-2, False)])
