@@ -47,11 +47,9 @@ class Winding(Algorithm):
         )
         if accepted:
             gauge.assign(proposal.own)
-        return {
-            "winding_accepted": float(accepted),
-            "winding_log_ratio": log_ratio,
-            "winding_q_ops": q_ops,
-        }
+        record = {"winding_accepted": float(accepted), "winding_q_ops": q_ops}
+        # A step that was rejected for want of a ratio has none to record.
+        return record | ({} if quarks == -math.inf else {"winding_log_ratio": log_ratio})
 
     def follow(self, number: int, exact: bool, moved: bool) -> float:
         """Bring the other algorithm's state in line with the links; returns the Q operations."""

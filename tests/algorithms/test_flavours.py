@@ -4,6 +4,7 @@ import pytest
 from lba_mpi import InputError
 from lba_mpi.algorithms.build import build_algorithm
 from lba_mpi.job import make_job
+from lba_mpi.production.records import Records
 from lba_mpi.schwinger.analytic import hopping_plaquette, pure_gauge_plaquette
 from tests import dense
 from tests.chains import History, chain_for, mean
@@ -66,6 +67,13 @@ def test_the_noisy_winding_ratio_follows_the_flavours():
     assert ratio(chain.model.gauge, new, 0)[0] == pytest.approx(6 * (after - before))
     noisy = np.exp([ratio.fallback(chain.model.gauge, new, k)[0] for k in range(150)])
     assert abs(noisy.mean() - np.exp(6 * (after - before))) < 4 * noisy.std() / 150**0.5
+
+
+def test_a_determinant_out_of_reach_rejects_the_winding_step_and_the_run_goes_on(monkeypatch):
+    chain = chain_for(LBA | {"winding": True}, flavours=1, kappa=0.36)
+    monkeypatch.setattr("lba_mpi.schwinger.determinant.MOST_GAIN", 0)
+    Records().add(0, record := chain.update(0))
+    assert record["winding_accepted"] == 0
 
 
 @on_any_ranks
