@@ -10,7 +10,7 @@ from lba_mpi import InputError, SimulationError, make_job, read_run, reduce, run
 from lba_mpi.production.inspection import inspect_field
 from lba_mpi.production.preflight import check_runs
 from lba_mpi.storage.fields.conversion import convert_field
-from lba_mpi.storage.fields.listing import list_ensemble
+from lba_mpi.storage.fields.listing import chain_order, list_ensemble
 from tests.production.runs import HMC, LBA, small_job
 from tests.production.test_fields import change_a_link, write_by_hand
 from tests.production.test_growing import as_format_1
@@ -213,3 +213,13 @@ def test_a_run_of_format_1_is_not_exact_until_it_has_found_its_weights(sources, 
     assert not result(tmp_path)["exact"]
     entry = measured(tmp_path, fields)
     assert (plaquette(entry), entry["exact"]) == (plaquette(right), right["exact"])
+
+
+def test_runs_that_differ_in_thermalization_alone_are_not_interleaved(sources, tmp_path):
+    """They share their key. Taken in turns, their fields would seem to have no autocorrelation."""
+    run_job(
+        small_job(**SOURCES["rejecting"], thermalization=10, updates=20, save_fields=1), tmp_path
+    )
+    paths = [path for run in (sources / "rejecting", tmp_path) for path in run.glob("fields/*")]
+    ordered = chain_order(list_ensemble(paths))
+    assert np.count_nonzero(np.diff([m.field.job["thermalization"] for m in ordered])) == 1

@@ -56,7 +56,7 @@ def distribution(job: Mapping[str, Any] | None) -> dict[str, Any]:
 def chain_of(job: Mapping[str, Any] | None, replica: int | None) -> str:
     """Tells the Markov chains of one ensemble apart."""
     settings = settings_of(job)
-    keys = ("seed", "rng", "start", "algorithm.name", "algorithm.correction", "algorithm.steps")
+    keys = ("seed", "rng", "start", "thermalization", "algorithm.name", "algorithm.steps")
     return repr([replica or 0, *(settings.get(key) for key in (*keys, *POLYNOMIAL_KEYS))])
 
 
@@ -68,7 +68,7 @@ def run_of(field: StoredField) -> StoredRun | None:
     newest = folder / NEWEST
     run = _run(folder, newest.stat().st_mtime_ns if newest.exists() else 0)
     ours, theirs = (
-        (distribution(made.job), chain_of(made.job, made.replica), made.job.get("thermalization"))
+        (distribution(made.job), chain_of(made.job, made.replica))
         for made in (field, run)
         if made.job
     )
