@@ -22,4 +22,4 @@ measure:
   - plaquette
   - charge
   - condensate: {every: 10}
-  - pion: {every: 10, source: slice}
+  - pion: {every: 10}
