@@ -28,7 +28,11 @@ PICTURES = (".pdf", ".png", ".svg")
     help="Also draw the roots, and R_max and M_max against n at this delta: .pdf, .png or .svg.",
 )
 def command(n: int, epsilon: float, ordering: str, as_json: bool, plot: Path | None) -> None:
-    """Print the polynomial's roots in their order of use, with delta, R_max and M_max."""
+    """Print the polynomial's roots in their order of use, with delta, R_max and M_max.
+
+    The JSON has n, epsilon, ordering, delta, roots as [Re z, Im z], and their labels in order. It
+    has R_max, M_max and norm, which are null if too large for a double, and each with log10_.
+    """
     from lba_mpi.analysis.roots import checked_polynomial, describe_roots
 
     polynomial = checked_polynomial(n, epsilon)

@@ -1,1 +1,1 @@
-"""The two-flavour Schwinger model with Wilson fermions."""
+"""The Schwinger model with Wilson fermions."""
