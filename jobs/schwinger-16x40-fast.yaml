@@ -1,4 +1,4 @@
-# The cheapest exact way that we know to the plaquette at 16x40, with the topological charge moving.
+# HMC tuned for the plaquette at 16x40, with the topological charge moving.
 # It is even-odd HMC with short trajectories: 0.4 is a quarter period of a typical plaquette mode.
 #
 #   lba run schwinger-16x40-fast.yaml --out runs/schwinger-16x40-fast
