@@ -19,10 +19,10 @@ from typing import TYPE_CHECKING, Any
 from lba_mpi.errors import InputError, SimulationError
 
 if TYPE_CHECKING:
-    from lba_mpi.analysis.merged import load_results
+    from lba_mpi.analysis.output.merged import load_results
     from lba_mpi.analysis.reduction import reduce
+    from lba_mpi.campaigns.scan import run_scan
     from lba_mpi.production.run import run_job
-    from lba_mpi.production.scan import run_scan
     from lba_mpi.simulation.dirac import Dirac
     from lba_mpi.simulation.field import Field
     from lba_mpi.simulation.jobs import load_job, make_job
@@ -54,12 +54,12 @@ _MODULES = {
     "load_field": "simulation.stored",
     "load_fields": "simulation.stored",
     "load_job": "simulation.jobs",
-    "load_results": "analysis.merged",
+    "load_results": "analysis.output.merged",
     "make_job": "simulation.jobs",
     "read_run": "storage",
     "reduce": "analysis.reduction",
     "run_job": "production.run",
-    "run_scan": "production.scan",
+    "run_scan": "campaigns.scan",
 }
 
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 from mpi4py import MPI
 
-from lba_mpi.analysis.estimates import Obs
+from lba_mpi.analysis.statistics.estimates import Obs
 from lba_mpi.job import make_job
 from lba_mpi.simulation.chain import Chain
 

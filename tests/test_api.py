@@ -17,8 +17,8 @@ def test_the_public_names_are_these():
 @pytest.mark.parametrize(
     ("modules", "unwanted"),
     [
-        ("lba_mpi.production.status, lba_mpi.production.plan", {"mpi4py.MPI", "numba"}),
-        ("lba_mpi.production.scan, lba_mpi.production.loop", {"pyerrors", "matplotlib"}),
+        ("lba_mpi.campaigns.status, lba_mpi.campaigns.plan", {"mpi4py.MPI", "numba"}),
+        ("lba_mpi.campaigns.scan, lba_mpi.production.loop", {"pyerrors", "matplotlib"}),
         ("lba_mpi.simulation.stored, lba_mpi.simulation.functions", {"mpi4py.MPI", "numba"}),
     ],
 )

@@ -14,14 +14,14 @@ import pytest
 import lba_mpi
 from lba_mpi import measurements
 from lba_mpi.algorithms import corrections
-from lba_mpi.analysis import observables
+from lba_mpi.analysis.physics import observables
 from lba_mpi.cli import main
 from lba_mpi.job import algorithms, make_job
 from lba_mpi.job import measurements as keys
 from lba_mpi.job.examples import examples
-from lba_mpi.production.tuning.pilots import Clock
 from lba_mpi.simulation import jobs
 from lba_mpi.simulation.jobs import load_job
+from lba_mpi.tuning.pilots import Clock
 from tests.chains import REFERENCE, History, chain_for
 from tests.shortening import shortened
 

@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from lba_mpi import read_run
-from lba_mpi.analysis.report import render
+from lba_mpi.analysis.output.report import render
 from lba_mpi.job import expand
 from tests.shortening import shortened
 from tools.reproduce import costs, plan, report, stages

@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 
-from lba_mpi.analysis.estimates import estimate
+from lba_mpi.analysis.statistics.estimates import estimate
 from tests.analysis.synthetic import autoregressive, correlator, ensemble, long_run, mass_pull
 
 RNG = np.random.default_rng(2026)

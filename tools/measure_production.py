@@ -21,7 +21,7 @@ import click
 import numpy as np
 
 from lba_mpi import load_job, read_run
-from lba_mpi.production.plan import register_scan
+from lba_mpi.campaigns.plan import register_scan
 from lba_mpi.storage import find_runs
 from lba_mpi.storage.manifest import NEWEST, newest_manifest
 from tests.storage import crowd

@@ -15,9 +15,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import lba_mpi
-from lba_mpi.analysis.ensemble import Ensemble
-from lba_mpi.analysis.options import Options
-from lba_mpi.analysis.point import analyse
+from lba_mpi.analysis.physics.point import analyse
+from lba_mpi.analysis.statistics.ensemble import Ensemble
+from lba_mpi.analysis.statistics.options import Options
 from lba_mpi.simulation.launch import world
 from lba_mpi.storage import StoredRun
 from lba_mpi.storage.scans import run_folder
@@ -392,7 +392,7 @@ def compare_starts(name: str, folder: Path) -> float:
 
 def plot_masses(runs: list[dict[str, Any]], path: Path) -> None:
     """The LBA's effective pion masses: frozen on the left, with winding steps on the right."""
-    from lba_mpi.analysis.figures.layout import COLOURS, panels
+    from lba_mpi.analysis.output.figures.layout import COLOURS, panels
 
     figure, axes = panels(2, 2)
     for run in (run for run in runs if run["job"]["algorithm"]["name"] == "lba"):

@@ -15,15 +15,16 @@ from typing import IO
 
 from tqdm import tqdm
 
-from lba_mpi.analysis import exports, pyerrors_json, scan
-from lba_mpi.analysis.ensemble import Ensemble
-from lba_mpi.analysis.entry import Entry, make_entry
-from lba_mpi.analysis.merged import KIND, MERGED, REDUCED, fluctuations_of, write_point
-from lba_mpi.analysis.options import Options
-from lba_mpi.analysis.point import analyse
-from lba_mpi.analysis.report import Report
+from lba_mpi.analysis import scan
+from lba_mpi.analysis.output import exports, pyerrors_json
+from lba_mpi.analysis.output.entry import Entry, make_entry
+from lba_mpi.analysis.output.merged import KIND, MERGED, REDUCED, fluctuations_of, write_point
+from lba_mpi.analysis.output.report import Report
+from lba_mpi.analysis.physics.point import analyse
 from lba_mpi.analysis.sources import Sources
-from lba_mpi.analysis.stored_fields import first_field
+from lba_mpi.analysis.statistics.ensemble import Ensemble
+from lba_mpi.analysis.statistics.options import Options
+from lba_mpi.analysis.statistics.stored_fields import first_field
 from lba_mpi.errors import InputError
 from lba_mpi.storage.files import publishing, publishing_hdf5
 

@@ -12,13 +12,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lba_mpi.analysis.averages import Array, Chains
-from lba_mpi.analysis.covariance import correlation
-from lba_mpi.analysis.critical import LAWS, MASSES, Extrapolation, extrapolations, kappa_c_from_peak
-from lba_mpi.analysis.diagnostics import SHORTEST_RUN, UNSOUND
-from lba_mpi.analysis.entry import COSTS, Entry, has_signal, headline, strict
-from lba_mpi.analysis.exports import COST_COLUMNS, NUMBERS, warning_kinds
-from lba_mpi.analysis.observables import is_physical
+from lba_mpi.analysis.checks.diagnostics import SHORTEST_RUN, UNSOUND
+from lba_mpi.analysis.output.entry import COSTS, Entry, has_signal, headline, strict
+from lba_mpi.analysis.output.exports import COST_COLUMNS, NUMBERS, warning_kinds
+from lba_mpi.analysis.physics.critical import (
+    LAWS,
+    MASSES,
+    Extrapolation,
+    extrapolations,
+    kappa_c_from_peak,
+)
+from lba_mpi.analysis.physics.observables import is_physical
+from lba_mpi.analysis.statistics.averages import Array, Chains
+from lba_mpi.analysis.statistics.covariance import correlation
 
 COLUMNS = (*NUMBERS, *COST_COLUMNS)
 TECHNICAL_KEYS = (

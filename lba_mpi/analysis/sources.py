@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from lba_mpi.analysis.entry import Entry
+from lba_mpi.analysis.output.entry import Entry
 from lba_mpi.errors import InputError
 from lba_mpi.job import expand, make_job
 from lba_mpi.storage import RunState, StoredRun, find_runs, read_run, read_scan

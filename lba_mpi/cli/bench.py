@@ -53,7 +53,7 @@ def command(
 
     comm = world()
 
-    from lba_mpi.production.bench.suite import choose_cases, run_bench
+    from lba_mpi.bench.suite import choose_cases, run_bench
 
     cases = choose_cases(model, large, patterns)
     results = run_bench(comm, cases, seconds, show=(lambda _: None) if as_json else click.echo)

@@ -23,7 +23,7 @@ def command(field: Path, overrides: tuple[str, ...], as_json: bool) -> None:
     `size` has time last. `field_digest` is equal for equal links, whatever the format. `log_weight`
     and `sign` make up the field's weight, and `approximate` says why it is not exact.
     """
-    from lba_mpi.production.inspection import inspect_field
+    from lba_mpi.simulation.inspection import inspect_field
 
     if launcher_rank() > 0 and not overrides:
         return  # there is no work to share

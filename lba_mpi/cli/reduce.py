@@ -55,12 +55,12 @@ def command(
 
     Prints tables and writes DIR/reduced/. Needs no MPI, and is safe while runs go on.
     """
-    from lba_mpi.analysis.options import Options
+    from lba_mpi.analysis.statistics.options import Options
 
     options = Options(discard, bin_size, sector, fit_ranges, theta)
 
+    from lba_mpi.analysis.output.terminal import as_text
     from lba_mpi.analysis.reduction import as_json, reductions
-    from lba_mpi.analysis.terminal import as_text
 
     with reductions(folders, options, not no_report, out) as done:
         if json_output:

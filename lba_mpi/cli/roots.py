@@ -39,7 +39,7 @@ def command(n: int, epsilon: float, ordering: str, as_json: bool, plot: Path | N
     if plot:
         if plot.suffix.lower() not in PICTURES or not plot.parent.is_dir():
             raise InputError(f"--plot needs a {'/'.join(PICTURES)} file in an existing folder")
-        from lba_mpi.analysis.figures.roots import save_roots_figure
+        from lba_mpi.analysis.output.figures.roots import save_roots_figure
 
         save_roots_figure(plot, polynomial, ordering)
 

@@ -54,7 +54,7 @@ def command(
 
     The same command again runs what is unfinished, has failed, or is new in the grid.
     """
-    from lba_mpi.production.scan import run_scan
+    from lba_mpi.campaigns.scan import run_scan
     from lba_mpi.simulation.jobs import load_job
     from lba_mpi.simulation.launch import world
     from lba_mpi.storage.ranks import on_first

@@ -36,8 +36,8 @@ def command(
     Tasks stop at a checkpoint before their time limit, and requeue themselves. The same command
     again submits only what is neither finished nor still in the queue.
     """
-    from lba_mpi.production.slurm.site import load_site
-    from lba_mpi.production.slurm.submit import Request, submit
+    from lba_mpi.campaigns.slurm.site import load_site
+    from lba_mpi.campaigns.slurm.submit import Request, submit
     from lba_mpi.simulation.jobs import load_job
 
     for line in submit(load_job(job_file, overrides), out, load_site(site), Request(**request)):

@@ -64,11 +64,11 @@ def command(
     for HMC, the steps. Pilot runs are spread over the ranks. An existing file is never overwritten.
     """
     from lba_mpi.production.preflight import default_ranks
-    from lba_mpi.production.tuning.output import check_target, tuned_text, write_new
-    from lba_mpi.production.tuning.request import Request
     from lba_mpi.simulation.jobs import load_job
     from lba_mpi.simulation.launch import world
     from lba_mpi.storage.ranks import on_first
+    from lba_mpi.tuning.output import check_target, tuned_text, write_new
+    from lba_mpi.tuning.request import Request
 
     ranks, target = world(), out or Path(f"{job_file.stem}-tuned.yaml")
     job = on_first(ranks, lambda: load_job(job_file, overrides))
@@ -77,7 +77,7 @@ def command(
     requests = request.rivals() if both_polynomials else [request]
     on_first(ranks, lambda: check_target(target))
 
-    from lba_mpi.production.tuning.search import tune  # refusals need not wait for numba
+    from lba_mpi.tuning.search import tune  # refusals need not wait for numba
 
     def say(line: str) -> None:
         if ranks.rank == 0:

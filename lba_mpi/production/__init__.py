@@ -1,1 +1,1 @@
-"""Wires a job to a model and an algorithm, and runs it."""
+"""One run on disk: the loop, checkpoints and stopping."""

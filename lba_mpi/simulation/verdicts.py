@@ -33,10 +33,10 @@ def _approximation(field: StoredField) -> str | None:
 
 
 def _judge(run: StoredRun) -> str | None:
-    from lba_mpi.analysis.diagnostics import approximation
-    from lba_mpi.analysis.ensemble import Ensemble
-    from lba_mpi.analysis.options import Options
-    from lba_mpi.analysis.point import analyse
+    from lba_mpi.analysis.checks.diagnostics import approximation
+    from lba_mpi.analysis.physics.point import analyse
+    from lba_mpi.analysis.statistics.ensemble import Ensemble
+    from lba_mpi.analysis.statistics.options import Options
 
     try:
         return approximation(analyse(Ensemble([run], Options())))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from mpi4py import MPI
 
-from lba_mpi.analysis.exports import warning_kinds
+from lba_mpi.analysis.output.exports import warning_kinds
 from lba_mpi.job import make_job
 from lba_mpi.simulation.chain import Chain
 from lba_mpi.storage import Series

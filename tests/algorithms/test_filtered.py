@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import expm
 
 import lba_mpi
-from lba_mpi.analysis.ensemble import Ensemble
-from lba_mpi.analysis.options import Options
+from lba_mpi.analysis.statistics.ensemble import Ensemble
+from lba_mpi.analysis.statistics.options import Options
 from lba_mpi.errors import InputError, SimulationError
 from lba_mpi.job import make_job
 from lba_mpi.job.settings import with_settings

@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import lfilter
 
-from lba_mpi.analysis.ensemble import Ensemble
-from lba_mpi.analysis.entry import make_entry
-from lba_mpi.analysis.estimates import estimate
-from lba_mpi.analysis.options import Options
-from lba_mpi.analysis.plateau import find_plateau
-from lba_mpi.analysis.point import analyse
+from lba_mpi.analysis.output.entry import make_entry
+from lba_mpi.analysis.physics.plateau import find_plateau
+from lba_mpi.analysis.physics.point import analyse
+from lba_mpi.analysis.statistics.ensemble import Ensemble
+from lba_mpi.analysis.statistics.estimates import estimate
+from lba_mpi.analysis.statistics.options import Options
 from lba_mpi.job import make_job
 from lba_mpi.storage import Series, StoredRun
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from lba_mpi.analysis import ensemble as ensembles
-from lba_mpi.analysis.estimates import WINDOW_FACTOR, Obs, estimate, with_error
+from lba_mpi.analysis.statistics import ensemble as ensembles
+from lba_mpi.analysis.statistics.estimates import WINDOW_FACTOR, Obs, estimate, with_error
 from tests.analysis.synthetic import (
     assert_covered,
     autoregressive,

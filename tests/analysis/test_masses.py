@@ -3,11 +3,11 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from lba_mpi.analysis.channels import CHANNELS, FLAVOURS
-from lba_mpi.analysis.covariance import Covariance, covariance
-from lba_mpi.analysis.estimates import WINDOW_FACTOR, Obs, estimate
-from lba_mpi.analysis.fits import Ranges, fit
-from lba_mpi.analysis.plateau import find_plateau
+from lba_mpi.analysis.physics.channels import CHANNELS, FLAVOURS
+from lba_mpi.analysis.physics.fits import Ranges, fit
+from lba_mpi.analysis.physics.plateau import find_plateau
+from lba_mpi.analysis.statistics.covariance import Covariance, covariance
+from lba_mpi.analysis.statistics.estimates import WINDOW_FACTOR, Obs, estimate
 from lba_mpi.errors import InputError
 from tests import dense
 from tests.analysis.synthetic import (
@@ -123,7 +123,7 @@ def test_a_two_state_fit_and_its_gradient_agree_with_scipy(constant):
 def test_the_spread_is_in_the_fluctuations_but_not_correlated_with_the_mass(monkeypatch):
     mean = long_run(np.random.default_rng(2), 3000, 0.63)
     cov, verdict = covariance(mean), find_plateau(mean, False)
-    monkeypatch.setattr("lba_mpi.analysis.plateau._widened", lambda gradient, *_: gradient)
+    monkeypatch.setattr("lba_mpi.analysis.physics.plateau._widened", lambda gradient, *_: gradient)
     bare = find_plateau(mean, False).fit.gradient
     added = verdict.fit.gradient - bare
     assert cov.error(added) >= verdict.spread > 0.1 * cov.error(bare)

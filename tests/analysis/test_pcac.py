@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from lba_mpi import InputError, load_results
-from lba_mpi.analysis import pyerrors_json
-from lba_mpi.analysis.estimates import estimate
-from lba_mpi.analysis.pcac import quark_mass
+from lba_mpi.analysis.output import pyerrors_json
+from lba_mpi.analysis.physics.pcac import quark_mass
 from lba_mpi.analysis.reduction import reduce
 from lba_mpi.analysis.scan import COLUMNS, Digest, Origin, summarise
+from lba_mpi.analysis.statistics.estimates import estimate
 from tests.analysis.synthetic import (
     assert_covered,
     autoregressive,

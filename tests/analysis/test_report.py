@@ -6,16 +6,16 @@ import re
 import numpy as np
 import pytest
 
-from lba_mpi.analysis import headings, labels, report_tables
-from lba_mpi.analysis.estimates import gamma_method
-from lba_mpi.analysis.figures import chains, scan_plots
-from lba_mpi.analysis.figures.layout import drawn, panels
-from lba_mpi.analysis.figures.scans import draw_costs
-from lba_mpi.analysis.point import analyse
+from lba_mpi.analysis.output import headings, labels, report_tables
+from lba_mpi.analysis.output.figures import chains, scan_plots
+from lba_mpi.analysis.output.figures.layout import drawn, panels
+from lba_mpi.analysis.output.figures.scans import draw_costs
+from lba_mpi.analysis.output.report import Report
+from lba_mpi.analysis.output.tables import point_tables
+from lba_mpi.analysis.physics.point import analyse
 from lba_mpi.analysis.reduction import reduce
-from lba_mpi.analysis.report import Report
 from lba_mpi.analysis.scan import COLUMNS, Digest, summarise
-from lba_mpi.analysis.tables import point_tables
+from lba_mpi.analysis.statistics.estimates import gamma_method
 from tests.analysis.synthetic import autoregressive, ensemble, full_run, job, reduced
 from tests.storage.fabricate import fabricate_run
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from lba_mpi import InputError
-from lba_mpi.analysis.critical import kappa_c_from_masses, kappa_c_from_peak
-from lba_mpi.analysis.figures.scans import cheapest_on_grid
+from lba_mpi.analysis.output.figures.scans import cheapest_on_grid
+from lba_mpi.analysis.output.tables import scan_tables
+from lba_mpi.analysis.physics.critical import kappa_c_from_masses, kappa_c_from_peak
 from lba_mpi.analysis.reduction import reduce
 from lba_mpi.analysis.scan import COLUMNS, Digest, digest, summarise
-from lba_mpi.analysis.tables import scan_tables
 from lba_mpi.job import expand, make_job
 from tests.analysis.synthetic import assert_covered, autoregressive, correlator, job
 from tests.storage.fabricate import fabricate_run, fabricate_scan

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from lba_mpi.analysis.exports import warning_kinds
+from lba_mpi.analysis.output.exports import warning_kinds
 from tests.analysis.synthetic import LBA, autoregressive, every, full_run, reduced
 
 N = 3000

@@ -4,8 +4,8 @@ from dataclasses import replace
 import pytest
 from mpi4py import MPI
 
+from lba_mpi.bench import machine, network, suite
 from lba_mpi.cli import main
-from lba_mpi.production.bench import machine, network, suite
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 import pytest
 
-from lba_mpi.analysis.merged import load_results
+from lba_mpi.analysis.output.merged import load_results
 from lba_mpi.analysis.reduction import reduce
 from lba_mpi.errors import InputError
 from lba_mpi.job import expand, make_job

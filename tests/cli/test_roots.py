@@ -51,7 +51,7 @@ def test_bad_input(lba, command, cause):
 
 
 def test_the_plot(lba, monkeypatch):
-    monkeypatch.setattr("lba_mpi.analysis.figures.roots.DEGREES_SHOWN", 24)
+    monkeypatch.setattr("lba_mpi.analysis.output.figures.roots.DEGREES_SHOWN", 24)
     status, out, _ = lba(*roots(16, 0.05, "--plot", "roots.svg", "--json"))
     assert (status, json.loads(out)["n"]) == (0, 16)
     assert "bitreversal-inverse" in Path("roots.svg").read_text()

@@ -11,14 +11,14 @@ from scipy.special import erfc
 
 from lba_mpi.errors import SimulationError
 from lba_mpi.job import load_job, make_job
-from lba_mpi.production.tuning import pilots
-from lba_mpi.production.tuning.candidates import hmc_candidates
-from lba_mpi.production.tuning.forecast import Forecast
-from lba_mpi.production.tuning.output import write_new
-from lba_mpi.production.tuning.request import Request
-from lba_mpi.production.tuning.search import tune
-from lba_mpi.production.tuning.spectrum import measure_spectrum
 from lba_mpi.simulation.chain import Chain
+from lba_mpi.tuning import pilots
+from lba_mpi.tuning.candidates import hmc_candidates
+from lba_mpi.tuning.forecast import Forecast
+from lba_mpi.tuning.output import write_new
+from lba_mpi.tuning.request import Request
+from lba_mpi.tuning.search import tune
+from lba_mpi.tuning.spectrum import measure_spectrum
 from tests import dense
 from tests.chains import History
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from lba_mpi import InputError, read_run, run_job
-from lba_mpi.production.inspection import inspect_field
+from lba_mpi.simulation.inspection import inspect_field
 from tests.production.runs import bits, small_job
 
 

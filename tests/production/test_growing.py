@@ -6,8 +6,9 @@ from dataclasses import replace
 import pytest
 
 from lba_mpi import InputError, read_run, reduce, run_job, run_scan
+from lba_mpi.campaigns import names
 from lba_mpi.job import expand
-from lba_mpi.production import names, pace
+from lba_mpi.production import pace
 from lba_mpi.simulation import inputs
 from lba_mpi.storage.manifest import NEWEST, newest_manifest
 from tests.production.runs import bits, small_job

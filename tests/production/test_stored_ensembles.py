@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from lba_mpi import InputError, SimulationError, make_job, read_run, reduce, run_job, run_scan
-from lba_mpi.production.inspection import inspect_field
 from lba_mpi.production.preflight import check_runs
+from lba_mpi.simulation.inspection import inspect_field
 from lba_mpi.storage.fields.conversion import convert_field
 from lba_mpi.storage.fields.listing import chain_order, list_ensemble
 from tests.production.runs import HMC, LBA, small_job

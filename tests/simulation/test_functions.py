@@ -16,8 +16,8 @@ from lba_mpi import (
     run_job,
     run_scan,
 )
-from lba_mpi.analysis import labels
-from lba_mpi.analysis.observables import OBSERVABLES
+from lba_mpi.analysis.output import labels
+from lba_mpi.analysis.physics.observables import OBSERVABLES
 from lba_mpi.cli import main
 from lba_mpi.job.measurements import MEASUREMENTS, TAKEN
 from tests.models import on_any_ranks

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from lba_mpi.analysis.tables import Table, settings
+from lba_mpi.analysis.output.tables import Table, settings
 from tools.reproduce.results import Number, Point, Results, select
 
 PUBLISHED = Path(__file__).with_name("published.yaml")

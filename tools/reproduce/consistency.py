@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lba_mpi import make_job, read_run
-from lba_mpi.analysis.figures.layout import Plot, panels
+from lba_mpi.analysis.output.figures.layout import Plot, panels
 from lba_mpi.numerics.polynomial import Polynomial
 from lba_mpi.schwinger.model import Schwinger
 from lba_mpi.simulation.launch import MPI

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lba_mpi.analysis.figures.layout import COLOURS, Plot, panels
-from lba_mpi.analysis.figures.scans import draw_costs, spans_plane
+from lba_mpi.analysis.output.figures.layout import COLOURS, Plot, panels
+from lba_mpi.analysis.output.figures.scans import draw_costs, spans_plane
+from lba_mpi.analysis.output.tables import Table, settings
 from lba_mpi.analysis.scan import competitors, digest, ranked
-from lba_mpi.analysis.tables import Table, settings
 from tools.reproduce.plan import COST_JOBS, Settings
 from tools.reproduce.results import Number, Point, Results
 

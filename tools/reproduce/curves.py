@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from lba_mpi.analysis.figures.layout import COLOURS, MARKERS
+from lba_mpi.analysis.output.figures.layout import COLOURS, MARKERS
 from tools.reproduce.results import Number, Point
 
 Curve = Sequence[tuple[float, Number]]

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
-from lba_mpi.analysis.report import Report, Section, render
-from lba_mpi.analysis.tables import Table
+from lba_mpi.analysis.output.report import Report, Section, render
+from lba_mpi.analysis.output.tables import Table
 from tools.reproduce import consistency, costs, roots, spectra, topology
 from tools.reproduce.comparisons import Source, detailed_table, main_table, published_groups
 from tools.reproduce.plan import JOBS

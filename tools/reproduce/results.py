@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from lba_mpi import reduce
-from lba_mpi.analysis.entry import Entry
-from lba_mpi.analysis.estimates import with_error
-from lba_mpi.analysis.exports import warning_kinds
+from lba_mpi.analysis.output.entry import Entry
+from lba_mpi.analysis.output.exports import warning_kinds
+from lba_mpi.analysis.statistics.estimates import with_error
 from lba_mpi.storage import find_runs
 
 

@@ -7,9 +7,9 @@ from functools import cache
 
 import numpy as np
 
-from lba_mpi.analysis import rounding
-from lba_mpi.analysis.figures.layout import COLOURS, Plot, panels
-from lba_mpi.analysis.figures.roots import draw_roots
+from lba_mpi.analysis.output.figures.layout import COLOURS, Plot, panels
+from lba_mpi.analysis.output.figures.roots import draw_roots
+from lba_mpi.analysis.physics import rounding
 from lba_mpi.numerics.orderings import Fluctuations, fluctuations, ordered_roots
 from lba_mpi.numerics.polynomial import Polynomial
 from tools.reproduce.comparisons import Comparison, Group

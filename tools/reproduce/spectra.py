@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from lba_mpi.analysis.figures.layout import Plot, panels
+from lba_mpi.analysis.output.figures.layout import Plot, panels
 from tools.reproduce.curves import against, draw
 from tools.reproduce.results import Point, Results
 

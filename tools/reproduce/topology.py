@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from functools import partial
 
-from lba_mpi.analysis.figures.layout import Plot, panels
+from lba_mpi.analysis.output.figures.layout import Plot, panels
 from tools.reproduce.curves import Curve, against, draw
 from tools.reproduce.results import Point, Results
 

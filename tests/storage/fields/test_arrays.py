@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lba_mpi import InputError, make_job, read_run, reduce, run_job
-from lba_mpi.production.inspection import inspect_field
+from lba_mpi.simulation.inspection import inspect_field
 from lba_mpi.simulation.verdicts import approximation_of
 from lba_mpi.storage.fields import open_field
 from lba_mpi.storage.fields.base import Size

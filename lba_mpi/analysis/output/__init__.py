@@ -1,0 +1,1 @@
+"""Results as data, tables, figures and the report."""

@@ -1,0 +1,1 @@
+"""What is derived from averages: observables, masses and the critical κ."""

@@ -1,0 +1,1 @@
+"""Averages of stored series, with their weights, errors and correlations."""

@@ -1,0 +1,1 @@
+"""Many runs: scans, Slurm, and their status."""
