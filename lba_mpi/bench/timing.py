@@ -13,7 +13,7 @@ from mpi4py import MPI
 
 Work: TypeAlias = Callable[[], Any]
 
-PACKAGE = Path(__file__).parents[2]
+PACKAGE = Path(__file__).parents[1]
 SMALLEST_PART = 0.02
 
 

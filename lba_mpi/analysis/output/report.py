@@ -92,7 +92,7 @@ class Report:
     def files(self) -> dict[str, Iterable[str | bytes]]:
         """By their paths within `reduced/`."""
         templates = jinja2.Environment(
-            loader=jinja2.PackageLoader("lba_mpi.analysis", "."),
+            loader=jinja2.PackageLoader("lba_mpi.analysis.output", "."),
             autoescape=True,
             undefined=jinja2.StrictUndefined,
         )
