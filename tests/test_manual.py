@@ -22,7 +22,7 @@ from lba_mpi.job.examples import examples
 from lba_mpi.simulation import jobs
 from lba_mpi.simulation.jobs import load_job
 from lba_mpi.tuning.pilots import Clock
-from tests.chains import REFERENCE, History, chain_for
+from tests.chains import chain_for
 from tests.shortening import shortened
 
 ROOT = Path(__file__).parents[1]
@@ -106,12 +106,13 @@ def test_the_additions_of_the_manual_work(tmp_path, monkeypatch):
     ):
         monkeypatch.setitem(table, *eval(f"{{{line}}}", vars(module)).popitem())
 
-    lba = {"name": "lba", "n": 4, "epsilon": 0.08, "correction": "barker"}
-    history = History(chain_for(lba, updates=3000))
-    assert (
-        history.pulls({"charge_squared": REFERENCE[0.26]["charge_squared"]})["charge_squared"] < 4
+    lba = {"name": "lba", "n": 4, "epsilon": 0.08}
+    plain, barker = (
+        chain_for(lba | {"correction": name}, thermalization=0) for name in ("accept1", "barker")
     )
-    assert history.average("charge_squared").dvalue < 0.04  # uncorrected, it is 0.16 higher
+    barker.generator.key = plain.generator.key
+    ratio = np.exp(plain.update(0)["log_ratio"])
+    assert np.exp(barker.update(0)["log_ratio"]) == pytest.approx(ratio / (1 + ratio))
 
     tmp_path /= "run"
     job = {"lattice": {"L": 4, "T": 4}, "beta": 1, "kappa": 0.2, "c_M": 1, "updates": 50}

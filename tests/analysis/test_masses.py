@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from lba_mpi.analysis.physics.channels import CHANNELS, FLAVOURS
+from lba_mpi.analysis.physics.channels import CHANNELS
 from lba_mpi.analysis.physics.fits import Ranges, fit
 from lba_mpi.analysis.physics.plateau import find_plateau
 from lba_mpi.analysis.statistics.covariance import Covariance, covariance
@@ -170,7 +170,7 @@ def test_signs_make_every_free_correlator_positive():
         gamma = gammas[channel.gamma]
         trace = np.einsum("ab,txbc,cd,dtxa->t", gamma, g[..., 0, 0, :], gamma, g[0, 0])
         assert (channel.connected * trace.real[1:] > 0).all()
-        assert channel.disconnected == -FLAVOURS * channel.connected * channel.singlet
+        assert channel.disconnected(2) == -2 * channel.connected * channel.singlet
 
 
 def test_all_channels_and_their_ratios():

@@ -6,7 +6,7 @@ from scipy.special import ive
 
 from lba_mpi.schwinger import analytic
 from tests import dense
-from tests.analysis.synthetic import job
+from tests.analysis.synthetic import job, reduced
 
 
 @pytest.mark.parametrize("boundary", ["antiperiodic", "periodic"])
@@ -61,7 +61,9 @@ def test_each_job_gets_the_results_that_apply_to_it():
 
     assert names() == set()
     assert names(kappa=0.1) == {"plaquette"}
-    assert names(algorithm={"name": "hmc", "steps": 5}) == {"exp_minus_delta_h"}
+    assert names(algorithm={"name": "hmc", "steps": 5}) == set()
+    entry = reduced({"delta_h": np.zeros(9)}, keys={"algorithm": {"name": "hmc", "steps": 5}})
+    assert entry["observables"]["exp_minus_delta_h"]["analytic"] == 1
     assert names(algorithm={"name": "quenched"}) > {"plaquette", "susceptibility"}
     assert "condensate" in names(algorithm={"name": "external"})
     assert names(algorithm={"name": "external"}, start={"charge": 1}) == set()
