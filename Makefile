@@ -43,7 +43,7 @@ test-slurm:
 	tools/with_slurm.sh .venv/bin/python -m pytest -q -n 3 --dist worksteal --timeout 1500 tests/slurm
 
 validate: $(VENV)/with-$(MPI)
-	$(BIN)/mpiexec -n 2 $(BIN)/python tools/validate.py
+	$(BIN)/mpiexec -n 2 $(BIN)/python -m tools.validate
 
 REPRODUCE := $(BIN)/mpiexec -n $(RANKS) $(BIN)/python -m mpi4py -m tools.reproduce
 

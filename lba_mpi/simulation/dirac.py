@@ -136,8 +136,10 @@ class Dirac:
 
     def log_determinant(self) -> complex:
         """ln det M, in 2D. Its imaginary part is 0, or π if the determinant is negative."""
+        from lba_mpi.model import MatrixWithDeterminant
+
         agree(self._comm, "log_determinant")
-        if not hasattr(self._matrix, "log_determinant"):
+        if not isinstance(self._matrix, MatrixWithDeterminant):
             raise InputError("log_determinant exists in two dimensions only")
         return complex(self._matrix.log_determinant())
 

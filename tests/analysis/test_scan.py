@@ -6,7 +6,7 @@ import pytest
 from lba_mpi import InputError
 from lba_mpi.analysis.output.figures.scans import cheapest_on_grid
 from lba_mpi.analysis.output.tables import scan_tables
-from lba_mpi.analysis.physics.critical import kappa_c_from_masses, kappa_c_from_peak
+from lba_mpi.analysis.physics.critical import extrapolations, kappa_c_from_peak
 from lba_mpi.analysis.reduction import reduce
 from lba_mpi.analysis.scan import COLUMNS, Digest, digest, summarise
 from lba_mpi.job import expand, make_job
@@ -120,7 +120,8 @@ def test_errors_cover_kappa_c(law):
     rng, kappa, error = np.random.default_rng(3), np.linspace(0.2, 0.25, 11), np.full(11, 0.003)
     mass = (12 * (0.27 - kappa), (0.7 * (1 / kappa - 1 / 0.27)) ** (2 / 3))[law]
     results = [
-        list(kappa_c_from_masses(kappa, rng.normal(mass, error), error))[law] for _ in range(200)
+        list(extrapolations(kappa, rng.normal(mass, error), error))[law].result()
+        for _ in range(200)
     ]
     assert_covered([(result["value"] - 0.27) / result["error"] for result in results])
 
@@ -128,7 +129,7 @@ def test_errors_cover_kappa_c(law):
 def test_no_kappa_c_without_a_peak_or_a_falling_mass():
     kappa, rising, error = np.array([0.2, 0.22, 0.24]), np.array([1.0, 2.0, 3.0]), np.full(3, 0.1)
     assert not list(kappa_c_from_peak(kappa, rising, error))
-    assert not list(kappa_c_from_masses(kappa, rising, error))
+    assert not list(extrapolations(kappa, rising, error))
 
 
 def pion_point(kappa, mass, size=8, **more):

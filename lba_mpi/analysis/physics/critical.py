@@ -63,10 +63,6 @@ class Extrapolation(NamedTuple):
         return _result(self.law, self.value, self.error, self.kappas) | quality
 
 
-def kappa_c_from_masses(kappa: Array, mass: Array, error: Array) -> Iterator[dict[str, Any]]:
-    return (fit.result() for fit in extrapolations(kappa, mass, error))
-
-
 def extrapolations(
     kappa: Array,
     mass: Array,
