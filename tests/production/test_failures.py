@@ -80,10 +80,10 @@ def test_a_crash_at_any_step_loses_nothing(trial, tmp_path, monkeypatch, caplog)
     assert not caplog.text  # no fallback was needed
 
 
-def fail_at_each_step(before, expected, monkeypatch, comm, code, stride=1):
+def fail_at_each_step(before, expected, monkeypatch, comm, code):
     """The last rank's disk fails once, or with ENOSPC fills up for good. Returns the failures."""
     failures = 0
-    for step in itertools.count(0, stride):
+    for step in itertools.count():
         folder, struck = before.with_name(f"failure-{step}"), []
         if comm.rank == 0:
             shutil.copytree(before, folder)
@@ -122,4 +122,4 @@ def test_a_disk_error_at_any_step_loses_nothing(trial, monkeypatch, caplog, code
 def test_one_ranks_full_disk_fails_all_ranks(trial, monkeypatch):
     before, expected = trial
     before = shared_folder(before, MPI.COMM_WORLD)
-    assert fail_at_each_step(before, expected, monkeypatch, MPI.COMM_WORLD, errno.ENOSPC, 3) >= 4
+    assert fail_at_each_step(before, expected, monkeypatch, MPI.COMM_WORLD, errno.ENOSPC) >= 4
