@@ -4,7 +4,7 @@ PYTHON ?= python3
 VENV ?= .venv
 MPI ?= mpich
 RANKS ?= 2
-TEST_RANKS ?= 2 4
+TEST_RANKS ?= 2
 BIN := $(VENV)/bin
 export PATH := $(abspath $(BIN)):$(PATH)
 # Two ranks on one core crawl unless a waiting rank gives it up; on two, that only slows them.

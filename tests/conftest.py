@@ -1,8 +1,8 @@
 """What holds for all tests: one thread, seeded examples, and safe MPI runs.
 
 Tests marked `mpi` run under `mpiexec -n N python -m pytest --only-mpi`, as `make test` does on 2
-and 4 ranks. There, a failure on one rank ends all of them: the others would wait for ever in a
-collective, or pair it with one of the next test. A run that skipped them all fails too.
+ranks and CI on 4. There, a failure on one rank ends all of them: the others would wait for ever in
+a collective, or pair it with one of the next test. A run that skipped them all fails too.
 """
 
 import io

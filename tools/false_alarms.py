@@ -1,6 +1,6 @@
 """Count the warnings that the example jobs get, as they ship, on fresh seeds.
 
-    python tools/false_alarms.py [--out runs/false-alarms] [NAME=SEEDS...]
+    python -m tools.false_alarms [--out runs/false-alarms] [NAME=SEEDS...]
 
 It resumes, and exits with status 1 if more than one run in twenty is warned of.
 """
