@@ -93,3 +93,18 @@ def boson_action(matrices, fields):
     """For fields [t, x, k, spin]."""
     pairs = zip(matrices, np.moveaxis(fields, 2, 0), strict=True)
     return sum(np.vdot(v, a @ v.ravel()).real for a, v in pairs)
+
+
+# From dense matrices on the fixed field: ln det M, and from the origin pion(0…3) and axial(1…3).
+FROM_THE_ORIGIN = {
+    "antiperiodic": (
+        0.981206293193,
+        [1.9672905295, 0.3461599439, 0.1166057386, 0.0579958771],
+        [-0.1082550898, -0.0370691166, -0.0066896609],
+    ),
+    "antiperiodic-time": (
+        0.998333358202,
+        [3.3685754709, 1.0304204321, 0.4501815396, 0.1937209876],
+        [-0.5821056444, -0.1456096091, -0.0751959731],
+    ),
+}

@@ -34,11 +34,12 @@ def _approximation(field: StoredField) -> str | None:
 
 def _judge(run: StoredRun) -> str | None:
     from lba_mpi.analysis.checks.diagnostics import approximation
-    from lba_mpi.analysis.physics.point import analyse
     from lba_mpi.analysis.statistics.ensemble import Ensemble
     from lba_mpi.analysis.statistics.options import Options
 
     try:
-        return approximation(analyse(Ensemble([run], Options())))
+        ensemble = Ensemble([run], Options())
+        ensemble.stored("accepted")  # reading any series checks all segments for damage
+        return approximation(ensemble)
     except (InputError, KeyError) as error:
         return f"the job or the run of a field cannot be read ({error})"

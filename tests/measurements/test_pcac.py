@@ -9,20 +9,6 @@ from tests import dense
 from tests.chains import chain_for
 from tests.models import on_any_ranks
 
-# From dense matrices on the fixed field: ln det M, and from the origin pion(0…3) and axial(1…3).
-FROM_THE_ORIGIN = {
-    "antiperiodic": (
-        0.981206293193,
-        [1.9672905295, 0.3461599439, 0.1166057386, 0.0579958771],
-        [-0.1082550898, -0.0370691166, -0.0066896609],
-    ),
-    "antiperiodic-time": (
-        0.998333358202,
-        [3.3685754709, 1.0304204321, 0.4501815396, 0.1937209876],
-        [-0.5821056444, -0.1456096091, -0.0751959731],
-    ),
-}
-
 
 def on_the_fixed_field(measure, comm=MPI.COMM_SELF, **keys):
     chain = chain_for("external", 4, 8, comm, kappa=0.24, thermalization=0, measure=measure, **keys)
@@ -31,11 +17,11 @@ def on_the_fixed_field(measure, comm=MPI.COMM_SELF, **keys):
 
 
 @on_any_ranks
-@pytest.mark.parametrize("boundary", FROM_THE_ORIGIN)
+@pytest.mark.parametrize("boundary", dense.FROM_THE_ORIGIN)
 def test_the_fixed_field_from_the_origin(comm, boundary):
     options = {"source": "origin", "tolerance": 1e-13}
     chain = on_the_fixed_field({"pion": options, "pcac": options}, comm, boundary=boundary)
-    logarithm, pion, axial = FROM_THE_ORIGIN[boundary]
+    logarithm, pion, axial = dense.FROM_THE_ORIGIN[boundary]
     for series in map(chain.measure, range(2)):
         assert_allclose([series["pion"][:4], series["pcac.pion"][:4]], [pion] * 2, atol=1e-10)
         assert_allclose(series["axial"], [0, *axial, 0], rtol=0, atol=1e-10)

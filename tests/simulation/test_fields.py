@@ -12,25 +12,14 @@ from tests import dense, dense_qcd
 from tests.models import on_any_ranks
 from tests.production.runs import LBA, shared_folder, small_job
 
-# Quarks in space: ln det M, `pion` for t = 0 … 3, and `axial` for t = 1 … 3.
-FIXED = {
-    "antiperiodic": (
-        0.981206293193,
-        [1.9672905295, 0.3461599439, 0.1166057386, 0.0579958771],
-        [-0.1082550898, -0.0370691166, -0.0066896609],
-    ),
-    "antiperiodic-time": (
-        0.998333358202,
-        [3.3685754709, 1.0304204321, 0.4501815396, 0.1937209876],
-        [-0.5821056444, -0.1456096091, -0.0751959731],
-    ),
-}
-
 
 @on_any_ranks
-@pytest.mark.parametrize("boundary", FIXED)
+@pytest.mark.parametrize("boundary", dense.FROM_THE_ORIGIN)
 def test_the_fixed_field(comm, boundary):
-    field, (log_determinant, pion, axial) = Field(dense.fixed_field(), comm=comm), FIXED[boundary]
+    field, (log_determinant, pion, axial) = (
+        Field(dense.fixed_field(), comm=comm),
+        dense.FROM_THE_ORIGIN[boundary],
+    )
     assert (field.plaquette(), field.charge()) == (pytest.approx(0.831240825948, abs=1e-12), 1)
     m = field.dirac(0.24, boundary=boundary)
     assert m.log_determinant() == pytest.approx(log_determinant, abs=1e-11)

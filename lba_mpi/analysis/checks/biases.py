@@ -38,7 +38,7 @@ def inexactness(ensemble: Ensemble) -> Iterator[str]:
     yield from _loose_tolerance(ensemble)
     if isinstance(algorithm, Lba):
         yield from (text for spoilt, text in _spectrum_above_one(ensemble, algorithm) if spoilt)
-    if (misses := _values(ensemble, "reversibility")).size and misses.mean() > LARGEST_MISS:
+    if (misses := ensemble.pooled("reversibility")).size and misses.mean() > LARGEST_MISS:
         yield (
             f"not reversible: links miss their start by {misses.mean():.1g} on the way back; "
             "use more steps, a tighter force_tolerance, or forces in double precision"
@@ -58,18 +58,12 @@ def _approximate(reason: str) -> str:
     return f"approximate algorithm: {reason}; the errors do not include that bias"
 
 
-def _values(ensemble: Ensemble, name: str) -> Array:
-    return np.concatenate(
-        [series.values for series in ensemble.rows(name).values()] or [np.empty(0)]
-    )
-
-
 def _loose_tolerance(ensemble: Ensemble) -> Iterator[str]:
     """An error e in the exponent shifts an average by up to e times one field's scatter."""
     job = ensemble.settings
     if not has_loose_tolerance(job):
         return
-    measured = _values(ensemble, "solver_error")
+    measured = ensemble.pooled("solver_error")
     error = np.minimum(measured, 1).mean() if measured.size else None
     if error is None:
         error = TYPICAL_INVERSE * largest_residue(job)
@@ -91,8 +85,8 @@ def _spectrum_above_one(ensemble: Ensemble, algorithm: Lba) -> Iterator[tuple[bo
     more flavours have no such margin. The bosons keep a chain from fields beyond that limit, so a
     tail that presses against it counts.
     """
-    tops = _values(ensemble, "spectrum_top")
-    if (ends := _values(ensemble, "spectrum")).size:
+    tops = ensemble.pooled("spectrum_top")
+    if (ends := ensemble.pooled("spectrum")).size:
         tops = np.append(tops, ends[:, 1])
     if tops.size == 0:
         return
@@ -112,7 +106,7 @@ def _spectrum_above_one(ensemble: Ensemble, algorithm: Lba) -> Iterator[tuple[bo
 
 
 def _integrator(point: Point) -> Iterator[str]:
-    changes = _values(point.ensemble, "delta_h")
+    changes = point.ensemble.pooled("delta_h")
     if wild := int((changes > WILD_DELTA_H).sum()):
         yield (
             f"unstable integrator: delta_h exceeds {WILD_DELTA_H} in {wild} of {len(changes)} "

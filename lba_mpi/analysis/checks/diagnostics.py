@@ -10,7 +10,8 @@ from lba_mpi.analysis.checks.equilibrium import SHORTEST_RUN, out_of_equilibrium
 from lba_mpi.analysis.checks.mass_warnings import doubtful_masses
 from lba_mpi.analysis.physics.observables import is_physical
 from lba_mpi.analysis.physics.point import Point
-from lba_mpi.analysis.statistics.averages import Array, weights_from
+from lba_mpi.analysis.statistics.averages import weights_from
+from lba_mpi.analysis.statistics.ensemble import Ensemble
 from lba_mpi.analysis.statistics.estimates import with_error
 from lba_mpi.analysis.statistics.stored_fields import field_warnings
 
@@ -43,9 +44,9 @@ def diagnose(point: Point) -> list[str]:
         ]
 
 
-def approximation(point: Point) -> str | None:
+def approximation(ensemble: Ensemble) -> str | None:
     """Why the chain does not sample the exact distribution, if it does not."""
-    causes = (text.partition(": ")[2].partition("; ")[0] for text in inexactness(point.ensemble))
+    causes = (text.partition(": ")[2].partition("; ")[0] for text in inexactness(ensemble))
     return next(causes, None)
 
 
@@ -107,12 +108,6 @@ def _small_sign(point: Point) -> Iterator[str]:
             "of the rarest measurement. Results are divided by it, so they and their errors are "
             "unreliable; run longer, or lower theta or kappa"
         )
-
-
-def measured_spectrum(point: Point) -> Array | None:
-    """Rows (λ_min, λ_max) of all replicas."""
-    rows = point.ensemble.rows("spectrum")
-    return np.concatenate([series.values for series in rows.values()]) if rows else None
 
 
 def _missing_numbers(point: Point) -> Iterator[str]:

@@ -43,7 +43,7 @@ def make_entry(point: Point, name: str, scanned: Mapping[str, Any]) -> Entry:
         "acceptance": acceptance.value if acceptance else None,
         **totals,
         "field_digest": ensemble.runs[0].field_digest,
-        "exact": approximation(point) is None,
+        "exact": approximation(ensemble) is None,
         "reweighted": bool(ensemble.log_weights or ensemble.phases),
         "polynomials": _polynomials(ensemble),
         "fields": describe_fields(ensemble.runs[0]),

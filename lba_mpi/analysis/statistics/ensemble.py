@@ -64,6 +64,11 @@ class Ensemble:
                 rows[replica] = Series(updates[first:], values[first:])
         return rows
 
+    def pooled(self, name: str) -> Array:
+        """The `rows` of all replicas in one array, which is empty without any."""
+        parts = [series.values for series in self.rows(name).values()]
+        return np.concatenate(parts) if parts else np.empty(0)
+
     def total(self, name: str) -> float:
         return float(sum(series.values.sum() for series in self.rows(name).values()))
 

@@ -5,7 +5,6 @@ from itertools import cycle
 
 import numpy as np
 
-from lba_mpi.analysis.checks.diagnostics import measured_spectrum
 from lba_mpi.analysis.output.figures.layout import COLOURS, MARKERS, Plot, Style, panels
 from lba_mpi.analysis.physics import rounding
 from lba_mpi.analysis.physics.point import Point
@@ -18,8 +17,8 @@ def approximation_error(point: Point) -> Iterator[Plot]:
         return
     flavours = point.ensemble.settings.flavours
     polynomial = polynomial_for(algorithm["n"], algorithm["epsilon"], flavours)
-    spectrum = measured_spectrum(point)
-    ends = np.array([]) if spectrum is None else spectrum[(spectrum > 0) & np.isfinite(spectrum)]
+    spectrum = point.ensemble.pooled("spectrum")
+    ends = spectrum[(spectrum > 0) & np.isfinite(spectrum)]
     figure, (ax,) = panels(1, 1, height=3.0)
     s = np.geomspace(ends.min(initial=polynomial.epsilon / 5) / 1.5, ends.max(initial=1.01), 1500)
     floor = max(polynomial.delta / 100, 1e-17)
@@ -33,7 +32,7 @@ def approximation_error(point: Point) -> Iterator[Plot]:
         f"The polynomial's error for n = {polynomial.n}. The dashed line is ε = "
         f"{polynomial.epsilon:g}, the dotted one δ = {polynomial.delta:.3g}. "
     )
-    if spectrum is None:
+    if spectrum.size == 0:
         caption += "Measure the spectrum to see where the eigenvalues lie."
     else:
         counts, edges = ax.twinx(), np.geomspace(s[0], s[-1] * 1.001, 120)
