@@ -43,11 +43,21 @@ class Gauge(Distributed, Protocol):
 class Quarks(TwoPrecisions, Protocol):
     """The Hermitean operator Q that an algorithm works with, which may be the even-odd one."""
 
+    lowest: float
+    highest: float
+    """Bounds on the spectrum of Q² that hold on every field; 0 and ∞ if none are known."""
+
     def gaussian_spinor(self, stream: Stream) -> Field:
         """Drawn with density ∝ exp(−χ†χ)."""
 
     def operator(self, gauge: Any) -> Any:
-        """Q as a `Dirac`, on the links as they are now."""
+        """Q as a `Dirac`, on the links as they are now. It holds until a call with other links."""
+
+    def kept(self, q: Any) -> Any:
+        """The same operator, which now holds until the next call of this method."""
+
+    def matrix(self, q: Any) -> Complex:
+        """The operator as a dense matrix on every rank, for small lattices."""
 
 
 class Momenta(Protocol):
@@ -68,7 +78,7 @@ class Momenta(Protocol):
     def kick_by_gauge(self, step: float) -> None: ...
 
     def kick_by_quarks(self, step: float, q: Any, xi: Field, omega: Field) -> None:
-        """Follow the force of an action that varies as δS = −2 Re ξ† δQ ω."""
+        """Follow the force of an action that varies as δS = −2 Re ξ† δQ ω, in either precision."""
 
 
 class Model(Protocol):
@@ -124,21 +134,12 @@ class WithMatrix(Model, Protocol):
         """On the links as they are now."""
 
 
-class BosonicQuarks(Quarks, Protocol):
-    """Each of their operators keeps its own copy of the links."""
-
-    lowest: float
-    highest: float
-    """Bounds on the spectrum of Q² that hold on every field."""
-
-    def matrix(self, q: Any) -> Complex:
-        """The operator as a dense matrix on every rank, for small lattices."""
-
-
 class LocalBosons(Distributed, Protocol):
     """One field for each root z of a polynomial, with a local action."""
 
     n: int
+    q_ops: float
+    """What a sweep of the fields and one of the links count as, together."""
 
     def sweep(self, heatbath: Stream | None, backwards: bool) -> None:
         """A heatbath, or without a stream a reflection. `backwards` gives the exact reverse."""
@@ -161,9 +162,6 @@ class Bosons(LocalBosons, Protocol):
 
 @runtime_checkable
 class WithBosons(Model, Protocol):
-    @property
-    def quarks(self) -> BosonicQuarks: ...
-
     def bosons(self, roots: Complex) -> Bosons: ...
 
 
@@ -238,6 +236,36 @@ class WithCharge(Model, Protocol):
 @runtime_checkable
 class WithPolyakovLoops(Model, Protocol):
     def polyakov_loops(self) -> Complex: ...
+
+
+class Flow(Protocol):
+    """A copy of the links on its way along the Wilson flow."""
+
+    @property
+    def gauge(self) -> Gauge: ...
+
+    @property
+    def grid(self) -> ProcessGrid: ...
+
+    def step(self, size: float) -> None: ...
+
+    def energy(self) -> float: ...
+
+    def charge(self) -> float: ...
+
+
+@runtime_checkable
+class WithFlow(Model, Protocol):
+    def flow(self) -> Flow: ...
+
+
+@runtime_checkable
+class WithBoundary(WithMatrix, Protocol):
+    def boundary_sources(self) -> tuple[Complex, Complex]:
+        """What the quarks on a Schrödinger functional's slice 0 are to M, as two factors.
+
+        The first is [source colour, t, …, colour], and the second [source spin, spin].
+        """
 
 
 Streams = Callable[[int], Stream]

@@ -142,3 +142,19 @@ class Theory:
     def log_determinant(self, links):
         """ln det²(1 + T_ee)."""
         return 2 * np.linalg.slogdet(self.blocks(links)[self.sites(links, 0)]).logabsdet.sum()
+
+    def matrix(self, links):
+        """M itself, sparse, on the sites that have quarks."""
+        kept = np.repeat((self.sites(links, 0) | self.sites(links, 1)).ravel(), 12)
+        blocks = np.broadcast_to(self.blocks(links), (*links.shape[:4], 12, 12)).reshape(-1, 12, 12)
+        diagonal = sparse.bsr_array((blocks, np.arange(len(blocks)), np.arange(len(blocks) + 1)))
+        return (diagonal.tocsr() - self.hopping(links))[kept][:, kept]
+
+
+def fixed_links():
+    """One rough field on 4³×8, for which a separate program gave the flow and the mesons."""
+    t, x, y, z, mu, a, b = np.indices((8, 4, 4, 4, 4, 3, 3))
+    m = np.sin(1 + t + 2 * x**2 + 3 * y + 5 * z**2 + 7 * mu + a**2 + 3 * b)
+    m = m + 1j * np.cos(2 + 3 * t**2 + x + y**2 + 2 * z + mu**2 + 2 * a + b**2)
+    m = (m - dagger(m)) / 2
+    return exp(0.6 * (m - np.einsum("...aa", m)[..., None, None] * np.eye(3) / 3))

@@ -1,7 +1,7 @@
-"""Checks on what the LBA's exactness rests on, for settings that do not guarantee it.
+"""Checks on what a correction's exactness rests on, for settings that do not guarantee it.
 
-An audit looks at the fields before and after an update's sweeps. It has random numbers of its own,
-and changes nothing in the chain. Calls are collective.
+An audit looks at the fields before and after a proposal. It has random numbers of its own, and
+changes nothing in the chain. Calls are collective.
 """
 
 from collections.abc import Callable
@@ -9,11 +9,20 @@ from typing import Any
 
 from lba_mpi.algorithms.base import Record
 from lba_mpi.algorithms.corrections.base import Correction, Judge
+from lba_mpi.job import Job
+from lba_mpi.job.precision import has_loose_tolerance
 from lba_mpi.numerics.lanczos import spectrum_ends
 from lba_mpi.numerics.space import Dirac, square
 from lba_mpi.parallel.random import Generator
 
 Audit = Callable[[Dirac, Dirac, int], Record]
+
+
+def audits_for(job: Job, correction: Correction) -> list[Audit]:
+    scheme = correction.settings.scheme
+    solves = has_loose_tolerance(job) and not (scheme.dense or scheme.approximate)
+    audits: list[Audit] = [SolverError(correction)] if solves else []
+    return [*audits, TopOfSpectrum(correction)] if correction.quarks.highest > 1 else audits
 
 
 def _own_generator(correction: Judge) -> Generator:

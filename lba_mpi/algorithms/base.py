@@ -24,6 +24,10 @@ class Algorithm(ABC):
         for updates that are not `exact`: they skip the test or the weight.
         """
 
+    def redraw(self, number: int) -> int:
+        """Fit the state to links that the algorithm did not make. Returns the Q operations."""
+        return 0
+
     def fields(self) -> dict[str, Distributed]:
         """What a checkpoint must hold besides the links."""
         return {}
@@ -33,13 +37,15 @@ class Algorithm(ABC):
         return {}
 
 
-def threshold(generator: Generator, update: int) -> float:
+def threshold(generator: Generator, update: int, test: str = "metropolis") -> float:
     """ln u of this update's Metropolis test."""
-    return math.log(common_uniform(generator.stream("metropolis", update)))
+    return math.log(common_uniform(generator.stream(test, update)))
 
 
-def metropolis(log_ratio: float, generator: Generator, update: int) -> bool:
-    """True with probability min(1, exp(log_ratio))."""
+def metropolis(
+    log_ratio: float, generator: Generator, update: int, test: str = "metropolis"
+) -> bool:
+    """True with probability min(1, exp(log_ratio)). Each `test` of an update has its own number."""
     if not math.isfinite(log_ratio):
         raise SimulationError(f"the change of the action in update {update} is {-log_ratio}")
-    return log_ratio >= threshold(generator, update)
+    return log_ratio >= threshold(generator, update, test)

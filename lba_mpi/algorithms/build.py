@@ -1,29 +1,38 @@
 """The algorithm that a job asks for, on any model that offers what it needs."""
 
 import math
+from collections.abc import Sequence
 
 from lba_mpi import job as keys
+from lba_mpi.algorithms.audits import audits_for
 from lba_mpi.algorithms.base import Algorithm
+from lba_mpi.algorithms.corrections import build_correction
 from lba_mpi.algorithms.determinant_ratios import ExactRatio, NoisyRatio, Ratio, rejection
 from lba_mpi.algorithms.filtered import FilteredBosonic
 from lba_mpi.algorithms.hmc import Hmc
 from lba_mpi.algorithms.integrators import Level, Term
-from lba_mpi.algorithms.local_bosonic import ChebyshevBosonic, LocalBosonic
+from lba_mpi.algorithms.local_bosonic import ChebyshevBosonic
+from lba_mpi.algorithms.phmc import PolynomialHmc, PolynomialTerm
 from lba_mpi.algorithms.quenched import GlobalQuenched, LocalQuenched
 from lba_mpi.algorithms.solvers import MixedSolver, PlainSolver, SingleSolver, Solvers
 from lba_mpi.algorithms.terms import EvenSites, Plaquettes, Pseudofermion
-from lba_mpi.algorithms.winding import BosonicWinding, Winding
-from lba_mpi.job.precision import has_loose_tolerance
+from lba_mpi.algorithms.winding import Winding
+from lba_mpi.job.precision import AUDIT_EVERY, has_loose_tolerance
 from lba_mpi.model import (
     EvenSiteMomenta,
     Model,
+    Momenta,
     Quarks,
     WithBosons,
     WithFilter,
     WithGlobalHeatbath,
     WithWinding,
 )
+from lba_mpi.numerics.orderings import STABLEST, fluctuations, ordered_half
 from lba_mpi.parallel.random import Generator
+
+HARMLESS_DIGITS = {"single": 3, "double": 12}
+"""If PHMC's ordering can lose more than these to rounding, its reversibility is watched."""
 
 
 def build_algorithm(model: Model, generator: Generator) -> Algorithm:
@@ -37,6 +46,8 @@ def build_algorithm(model: Model, generator: Generator) -> Algorithm:
             algorithm = ChebyshevBosonic(model, settings, generator)
         case keys.FilteredLba() if isinstance(model, WithFilter):
             algorithm = FilteredBosonic(model, settings, generator)
+        case keys.Phmc():
+            algorithm = _phmc(model, settings, generator)
         case keys.Hmc():
             algorithm = _hmc(model, settings, generator)
         case _:
@@ -48,21 +59,52 @@ def build_algorithm(model: Model, generator: Generator) -> Algorithm:
 
 
 def _hmc(model: Model, settings: keys.Hmc, generator: Generator) -> Hmc:
-    momenta, quarks = model.momenta(), model.quarks
-    solvers, mass = _solvers(settings, quarks), settings.hasenbusch
-    pairs = range(model.job.flavours // 2)
-    outer: list[Term] = [Pseudofermion(momenta, quarks, solvers, mass) for _ in pairs]
-    if isinstance(momenta, EvenSiteMomenta):
-        outer += [EvenSites(momenta) for _ in pairs]
-    if mass:
-        outer += [Pseudofermion(momenta, quarks, solvers, heavier=mass) for _ in pairs]
-    if settings.gauge_steps:
-        inner = Level([Plaquettes(momenta)], settings.gauge_steps, settings.integrator)
-        levels = [Level(outer, settings.steps, settings.integrator), inner]
-    else:
-        levels = [Level([*outer, Plaquettes(momenta)], settings.steps, settings.integrator)]
-    audited = has_loose_tolerance(model.job)
+    momenta, solvers = model.momenta(), _solvers(settings, model.quarks)
+    light = [
+        Pseudofermion(momenta, model.quarks, solvers, heavier=settings.hasenbusch)
+        for _ in range(model.job.flavours // 2)
+    ]
+    levels, audited = (
+        _levels(model, settings, momenta, solvers, light),
+        has_loose_tolerance(model.job),
+    )
     return Hmc(momenta, levels, settings.length, generator, settings.check_reversibility, audited)
+
+
+def _phmc(model: Model, settings: keys.Phmc, generator: Generator) -> PolynomialHmc:
+    momenta, solvers = model.momenta(), _solvers(settings, model.quarks)
+    stable = settings.model_copy(update={"ordering": STABLEST})
+    correction = build_correction(model.quarks, stable, generator)
+    term = PolynomialTerm(momenta, settings, correction, solvers.action)
+    levels, polynomial = _levels(model, settings, momenta, solvers, [term]), correction.polynomial
+    lost = fluctuations(polynomial, ordered_half(polynomial, settings.ordering)).log10_r_max
+    is_watched = lost > HARMLESS_DIGITS[settings.force_precision]
+    checks = (
+        settings.check_reversibility or AUDIT_EVERY * is_watched,
+        has_loose_tolerance(model.job),
+    )
+    hmc = Hmc(momenta, levels, settings.length, generator, *checks, test="trajectory")
+    return PolynomialHmc(hmc, correction, audits_for(model.job, correction))
+
+
+def _levels(
+    model: Model, settings: keys.Hmc, momenta: Momenta, solvers: Solvers, light: Sequence[Term]
+) -> list[Level]:
+    """The `light` terms have what is left of det Q² after Hasenbusch's det(Q² + μ²), if any."""
+    mass = settings.hasenbusch
+    heavy = [Pseudofermion(momenta, model.quarks, solvers, mass) for _ in light if mass]
+    even = [EvenSites(momenta) for _ in light] if isinstance(momenta, EvenSiteMomenta) else []
+    if settings.hasenbusch_steps:
+        groups = [(light, settings.steps), ([*heavy, *even], settings.hasenbusch_steps)]
+    else:
+        groups = [([*heavy, *even, *light] if mass else [*light, *even], settings.steps)]
+    if settings.gauge_steps:
+        groups.append(([], settings.gauge_steps))
+    *outer, (terms, steps) = groups
+    return [
+        Level(*group, settings.integrator)
+        for group in (*outer, ([*terms, Plaquettes(momenta)], steps))
+    ]
 
 
 def _solvers(settings: keys.Hmc, quarks: Quarks) -> Solvers:
@@ -88,5 +130,4 @@ def _with_winding(
         ratio = NoisyRatio(model.even_odd, spare, factors, limit, generator, flavours // 2)
     if determinant := model.determinant():
         ratio = ExactRatio(determinant, ratio, flavours)
-    kind = BosonicWinding if isinstance(inner, LocalBosonic) else Winding
-    return kind(inner, model, ratio, settings.winding_every, generator)
+    return Winding(inner, model, ratio, settings.winding_every, generator)

@@ -5,11 +5,15 @@
 Local sweeps sample all but |det A|², which the correction supplies. The ideas are those of
 Borrelli, de Forcrand and Galli (hep-lat/9602016), and of de Forcrand (hep-lat/9809145).
 
-Unless the job gives P and F, thermalisation fits them. Its first half runs on a geometric series.
-The second and the third quarter each end with a fit to their own fields, and the last fit stays.
+Unless the job gives P and F, thermalisation fits them. Its first half runs on a geometric series,
+or on a fit to the start field if that comes from a file. The second and the third quarter each end
+with a fit to their own fields, and the last fit stays.
 """
 
+from collections.abc import Iterator
+from copy import copy
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -18,20 +22,25 @@ from numpy.typing import NDArray
 from lba_mpi.algorithms.audits import SolverError
 from lba_mpi.algorithms.base import Record
 from lba_mpi.algorithms.filtered_correction import FilteredCorrection
-from lba_mpi.algorithms.local_bosonic import ROUGHEST, LocalBosonic
+from lba_mpi.algorithms.local_bosonic import LocalBosonic
 from lba_mpi.errors import SimulationError
-from lba_mpi.job import FilteredLba
+from lba_mpi.job import FileStart, FilteredLba
 from lba_mpi.job.consistency import allows_a2
-from lba_mpi.job.precision import has_loose_tolerance
+from lba_mpi.job.precision import ROUGHEST, has_loose_tolerance
 from lba_mpi.model import FilteredBosons, WithFilter
 from lba_mpi.numerics.filtered import Filtered, Reals, centre_for, fit, powers_for
-from lba_mpi.numerics.gcr import ConjugateResiduals
 from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.random import Generator
 from lba_mpi.storage.ranks import on_first
 
 SAMPLES = 24
 """At most so many fields enter a fit, each with one noise vector."""
+
+NOISY_SITES = 10_000
+"""A fit to one field takes noise vectors until they have covered so many sites."""
+
+HELD_POWERS = 8
+"""Of K, at one time. Holding all would take more memory than the boson fields do."""
 
 STUCK = 25, 100
 """Thermalisation fails if it ends with rejections only: in its exact half, or in the last 100."""
@@ -56,8 +65,6 @@ class FilteredBosonic(LocalBosonic):
         self.gram = np.zeros((powers_for(n), powers_for(n)))
         self.rejections = np.zeros(1, np.int64)  # in a row, during thermalisation
         self._installed = b""
-        tolerance = min(settings.tolerance, ROUGHEST)
-        self.solver = ConjugateResiduals(model.quarks.space, tolerance, settings.max_iterations)
 
     def update(self, number: int, exact: bool = True) -> Record:
         self.install()
@@ -82,15 +89,22 @@ class FilteredBosonic(LocalBosonic):
         stage = next((stage for stage in self.stages if number in stage), None)
         if stage is None or (stage[-1] - number) % -(-len(stage) // SAMPLES):
             return 0
-        chi = self.model.quarks.gaussian_spinor(self.generator.stream("fit", number))
-        self.gram += gram_matrix(self.model, chi, len(self.gram))
-        if number < stage[-1]:
-            return len(self.gram) - 1
+        q_ops = self.sample(number)
+        if number == stage[-1]:
+            self.fit()
+            q_ops += self.draw_bosons(number, "fitted bosons")
+        return q_ops
+
+    def sample(self, number: int, draw: int = 0) -> int:
+        chi = self.model.quarks.gaussian_spinor(self.generator.stream("fit", number, draw))
+        self.gram += gram_matrix(self.model, chi, count := len(self.gram))
+        return count + sum(range(count, 0, -HELD_POWERS))
+
+    def fit(self) -> None:
         model = self.model
         search = partial(fit, self.gram, self.bosons.n, model.radius, allows_a2(model.job))
         found, _ = on_first(model.grid.comm, search)
         self.parameters[:], self.gram[:] = (*found.filter, *found.coefficients), 0
-        return len(self.gram) - 1 + self.redraw(number, "fitted bosons")
 
     def review(self, number: int) -> dict[str, Any]:
         """Refuse a polynomial that does not work; else report it, before the first measurement."""
@@ -111,14 +125,24 @@ class FilteredBosonic(LocalBosonic):
         report = {"filter": polynomial.filter, "coefficients": polynomial.coefficients}
         return {"misfit": misfit} | {name: np.array(values) for name, values in report.items()}
 
-    def redraw(self, number: int, purpose: str = "global bosons") -> int:
+    def redraw(self, number: int) -> int:
+        job, q_ops = self.model.job, 0
+        if number == 0 and self.stages and isinstance(job.start, FileStart):
+            draws = range(1, 1 + min(SAMPLES, -(-NOISY_SITES // job.lattice.sites)))
+            q_ops = sum(self.sample(number, draw) for draw in draws)
+            self.fit()
+        return q_ops + self.draw_bosons(number, "global bosons")
+
+    def draw_bosons(self, number: int, purpose: str) -> int:
         self.install()
+        solver = copy(self.correction.solver)  # with the same vectors
+        solver.tolerance = min(solver.tolerance, ROUGHEST)
         q, costs = self.model.quarks.operator(self.model.gauge), []
         series, centre = partial(self.correction.series, q), centre_for(self.model.radius)
 
         def solve(z: complex, source: Field) -> Field:
-            costs.append(self.solver.solve(series([z - centre, -1]), series([1]), source).q_ops)
-            return self.solver.x
+            costs.append(solver.solve(series([z - centre, -1]), series([1]), source).q_ops)
+            return solver.x
 
         self.bosons.redraw(solve, partial(self.generator.stream, purpose, number))
         return sum(costs) + self.bosons.n  # two hops for each field
@@ -130,11 +154,19 @@ class FilteredBosonic(LocalBosonic):
 def gram_matrix(model: WithFilter, chi: Field, count: int) -> Reals:
     """Re v_i†v_j for v_j = (K − centre)ʲχ, on the model's links. Collective."""
     space, k = model.quarks.space, model.hopping(model.quarks.operator(model.gauge))
-    powers, gram = [chi], np.zeros((count, count))
-    for _ in range(count - 1):
-        k.apply(power := space.zeros(), powers[-1])
-        space.combine(power, -centre_for(model.radius), powers[-1], 1.0, power)
-        powers.append(power)
-    for i, j in zip(*np.triu_indices(count), strict=True):
-        gram[i, j] = gram[j, i] = space.dot(powers[i], powers[j])
+
+    def powers(v: Field) -> Iterator[Field]:
+        while True:
+            yield v
+            k.apply(power := space.zeros(), v)
+            space.combine(power, -centre_for(model.radius), v, 1.0, power)
+            v = power
+
+    gram, all_powers = np.zeros((count, count)), powers(chi)
+    for first in range(0, count, HELD_POWERS):
+        held = list(islice(all_powers, min(HELD_POWERS, count - first)))
+        for j, later in zip(range(first, count), powers(held[0]), strict=False):
+            for i in range(first, min(j + 1, first + len(held))):
+                gram[i, j] = gram[j, i] = space.dot(held[i - first], later)
+        held.clear()
     return gram

@@ -24,9 +24,11 @@ class Hmc(Algorithm):
         generator: Generator,
         check_every: int = 0,
         audited: bool = False,
+        test: str = "metropolis",
     ) -> None:
         self.momenta, self.gauge, self.levels, self.length = momenta, momenta.gauge, levels, length
         self.generator, self.check_every, self.audited = generator, check_every, audited
+        self.test = test
         self.terms: list[Term] = [term for level in levels for term in level.terms]
 
     def update(self, number: int, exact: bool = True) -> Record:
@@ -39,7 +41,7 @@ class Hmc(Algorithm):
         integrate(self.levels, self.momenta.move_links, self.length)
         delta_h = self.momenta.energy() + sum(term.action() for term in self.terms) - before
 
-        accepted = metropolis(-delta_h, self.generator, number) or not exact
+        accepted = metropolis(-delta_h, self.generator, number, self.test) or not exact
         record = {
             "accepted": float(accepted),
             "delta_h": delta_h,

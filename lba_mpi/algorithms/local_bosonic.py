@@ -5,17 +5,16 @@
 Local sweeps over the links and n boson fields sample 1 / det P(Q²); a correction supplies the rest.
 """
 
-from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from numpy.typing import NDArray
 
-from lba_mpi.algorithms.audits import Audit, SolverError, TopOfSpectrum
+from lba_mpi.algorithms.audits import Audit, audits_for
 from lba_mpi.algorithms.base import Algorithm, Record
 from lba_mpi.algorithms.corrections.base import Correction, Judge, build_correction
 from lba_mpi.job import Bosonic, Lba
-from lba_mpi.job.precision import AUDIT_EVERY, has_loose_tolerance
+from lba_mpi.job.precision import AUDIT_EVERY, ROUGHEST
 from lba_mpi.model import Bosons, Distributed, LocalBosons, Model, WithBosons
 from lba_mpi.numerics.shifted import ShiftedSolver
 from lba_mpi.parallel.distributions import common_uniform
@@ -23,10 +22,6 @@ from lba_mpi.parallel.random import Generator, Stream
 
 Sweep = tuple[Callable[[Stream | None, bool], None], str | None]
 """How to sweep, and the purpose of a heatbath's random numbers; a reflection has none."""
-
-
-ROUGHEST = 1e-6
-"""Tolerance of the bosons' global heatbath, whose error is linear in it."""
 
 
 class LocalBosonic(Algorithm):
@@ -52,13 +47,13 @@ class LocalBosonic(Algorithm):
             *[(bosons.sweep_links, None), (bosons.sweep, None)] * settings.reflections,
             (bosons.sweep_links, "links"),
         ]
-        # Elser's count: 3.5 operations for each field and 4 for the links, in each pair of sweeps.
-        self.q_ops_per_pass = (3.5 * bosons.n + 4) * (settings.reflections + 1)
+        self.q_ops_per_pass = bosons.q_ops * (settings.reflections + 1)
 
     def update(self, number: int, exact: bool = True) -> Record:
         gauge, quarks = self.model.gauge, self.model.quarks
         old = quarks.operator(gauge)
         if self.correction.decides:
+            old = quarks.kept(old)
             self.bosons.save()
 
         passes, backwards = self.trajectory(number)
@@ -95,10 +90,6 @@ class LocalBosonic(Algorithm):
         first = backwards * self.passes
         return [both[(first + count) % 2] for count in range(self.passes)], backwards
 
-    @abstractmethod
-    def redraw(self, number: int) -> int:
-        """Fit the state to links that the algorithm did not make. Returns the Q operations."""
-
     def fields(self) -> dict[str, Distributed]:
         return {"bosons": self.bosons}
 
@@ -109,10 +100,10 @@ class ChebyshevBosonic(LocalBosonic):
 
     def __init__(self, model: WithBosons, settings: Lba, generator: Generator) -> None:
         correction = build_correction(model.quarks, settings, generator, model.job.flavours)
-        audits: list[Audit] = [SolverError(correction)] if has_loose_tolerance(model.job) else []
-        if model.quarks.highest > 1:
-            audits.append(TopOfSpectrum(correction))
-        bosons = model.bosons(correction.polynomial.roots)
+        bosons, audits = (
+            model.bosons(correction.polynomial.roots),
+            audits_for(model.job, correction),
+        )
         super().__init__(model, settings, bosons, correction, generator, audits)
 
     def redraw(self, number: int) -> int:

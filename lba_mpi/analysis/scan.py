@@ -65,6 +65,7 @@ class Digest:
     sea_kappa: float | None = None
     """That of the stored fields that it measured."""
     flavours: int = 2
+    model: str = "schwinger"
     warnings: tuple[str, ...] = ()
     """Their kinds."""
 
@@ -110,6 +111,7 @@ def digest(entry: Entry, origin: Origin | None = None) -> Digest:
         origin=origin,
         warnings=tuple(map(sys.intern, warning_kinds(entry))),
         flavours=entry["job"].get("flavours", 2),
+        model=entry["job"]["model"],
         sea_kappa=(entry.get("fields") or {}).get("sea", {}).get("kappa"),
     )
 
@@ -189,7 +191,7 @@ def theories(points: Sequence[Digest]) -> Iterator[tuple[Entry, list[Digest]]]:
     def theory(point: Digest) -> Entry:
         """All exact algorithms with quarks sample one theory, whatever their parameters."""
         family = point.scheme.split()[0]
-        quarks = "dynamical" if family in ("lba", "hmc") else family
+        quarks = "dynamical" if family in ("lba", "hmc", "phmc") else family
         physics = {key: value for key, value in point.physics.items() if key != "kappa"}
         return {"physics": physics, "ensemble": quarks if point.exact else point.scheme}
 
@@ -234,7 +236,9 @@ def mass_fits(group: Sequence[Digest]) -> list[Extrapolation]:
     fits = (
         fit
         for name in MASSES
-        for fit in extrapolations(*to_fit(group, name), name, anchors.get(name, -np.inf))
+        for fit in extrapolations(
+            *to_fit(group, name), name, anchors.get(name, -np.inf), group[0].model
+        )
     )
     return [fit for fit in fits if fit.holds_for(group[0].flavours)]
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from lba_mpi.campaigns.names import first_manifest, named_points
 from lba_mpi.errors import InputError
-from lba_mpi.job import Bosonic, External, Hmc, Job, Point, Solved
+from lba_mpi.job import Bosonic, External, Hmc, Job, Phmc, Point, Solved
 from lba_mpi.job.settings import find
 from lba_mpi.production.folders import check_scan_folder
 from lba_mpi.simulation.inputs import find_inputs, warn_of_idle_additions
@@ -46,7 +46,7 @@ def update_cost(job: Job) -> float:
         work = pairs * (BOSON_SWEEP * algorithm.n + LINK_SWEEP)
         work += 2 * CORRECTION_ITERATIONS * algorithm.n * (algorithm.correction != "none")
     elif isinstance(algorithm, Hmc):
-        work = SOLVE * algorithm.steps
+        work = (4 * algorithm.n if isinstance(algorithm, Phmc) else SOLVE) * algorithm.steps
     solved = (options for options in job.measure.values() if isinstance(options, Solved))
     return job.lattice.sites * (work + sum(SOLVE / options.every for options in solved))
 

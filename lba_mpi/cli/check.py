@@ -17,7 +17,7 @@ def command(job_file: Path, overrides: tuple[str, ...], ranks: int | None) -> No
     The output is itself a job file. Its closing comments give the number of points, the
     polynomial's error delta and the memory per rank.
     """
-    from lba_mpi.job import Lba, check_memory, expand, memory_per_rank
+    from lba_mpi.job import Chebyshev, check_memory, expand, memory_per_rank
     from lba_mpi.job.loading import job_text
     from lba_mpi.numerics.powers import polynomial_for
     from lba_mpi.production.preflight import check_runs, default_ranks
@@ -29,7 +29,9 @@ def command(job_file: Path, overrides: tuple[str, ...], ranks: int | None) -> No
     check_memory(max(jobs, key=memory_per_rank), ranks)
 
     algorithms = [(single.algorithm, single.flavours) for single in jobs]
-    deltas = [polynomial_for(a.n, a.epsilon, N).delta for a, N in algorithms if isinstance(a, Lba)]
+    deltas = [
+        polynomial_for(a.n, a.epsilon, N).delta for a, N in algorithms if isinstance(a, Chebyshev)
+    ]
     megabytes = [round(memory_per_rank(single, ranks) / 1e6) for single in jobs]
     click.echo(job_text(job))
     click.echo(f"# points: {len(jobs)}")

@@ -3,7 +3,18 @@
 Nothing here needs numba or MPI. Bad input raises InputError.
 """
 
-from lba_mpi.job.algorithms import Bosonic, Dynamical, External, FilteredLba, Hmc, Lba, Quenched
+from lba_mpi.job.algorithms import (
+    Bosonic,
+    Chebyshev,
+    Corrected,
+    Dynamical,
+    External,
+    FilteredLba,
+    Hmc,
+    Lba,
+    Phmc,
+    Quenched,
+)
 from lba_mpi.job.loading import load_job, make_job
 from lba_mpi.job.measurements import (
     Densities,
@@ -13,6 +24,7 @@ from lba_mpi.job.measurements import (
     RootOrderings,
     Solved,
     Spectrum,
+    WilsonFlow,
 )
 from lba_mpi.job.memory import check_memory, memory_per_rank
 from lba_mpi.job.scan import Point, expand
@@ -22,6 +34,8 @@ from lba_mpi.job.start import ChargeStart, FileStart
 __all__ = [
     "Bosonic",
     "ChargeStart",
+    "Chebyshev",
+    "Corrected",
     "Densities",
     "Dynamical",
     "External",
@@ -32,12 +46,14 @@ __all__ = [
     "Lba",
     "Measurement",
     "Mesons",
+    "Phmc",
     "Pion",
     "Point",
     "Quenched",
     "RootOrderings",
     "Solved",
     "Spectrum",
+    "WilsonFlow",
     "check_memory",
     "expand",
     "load_job",

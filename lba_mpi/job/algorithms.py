@@ -67,16 +67,11 @@ class Dynamical(Section):
     winding_every: PositiveCount = 1
 
 
-class Bosonic(Dynamical):
-    """The local bosonic algorithm: n boson fields, for the roots of a polynomial."""
+class Corrected(Dynamical):
+    """With a polynomial of degree n for the quarks, whose error a correction accounts for."""
 
-    name: Annotated[Literal["lba"], AnyCase]
-    polynomial: str
     n: int
-    reflections: Annotated[Integer, Field(ge=0, le=1000)] = 1
-    passes: Annotated[Integer, Field(ge=1, le=1000)] | None = None
     correction: CorrectionName = "accept1"
-    trajectory: Trajectory = "mirrored"
     tolerance: Tolerance = 1e-6
     max_iterations: PositiveCount = 10000
     noise_vectors: Annotated[Integer, Field(ge=1, le=1000)] = 4
@@ -91,13 +86,27 @@ class Bosonic(Dynamical):
         return self.scheme.dense
 
 
-class Lba(Bosonic):
+class Chebyshev(Corrected):
     """With Chebyshev's polynomial, which is good on [ε, 1]."""
 
-    polynomial: Annotated[Literal["chebyshev"], AnyCase] = "chebyshev"
     n: Degree
     epsilon: Epsilon
     ordering: Annotated[OrderingName, AnyCase] = "bitreversal"
+
+
+class Bosonic(Corrected):
+    """The local bosonic algorithm: n boson fields, for the roots of a polynomial."""
+
+    name: Annotated[Literal["lba"], AnyCase]
+    polynomial: str
+    reflections: Annotated[Integer, Field(ge=0, le=1000)] = 1
+    passes: Annotated[Integer, Field(ge=1, le=1000)] | None = None
+    trajectory: Trajectory = "mirrored"
+
+
+class Lba(Bosonic, Chebyshev):
+    polynomial: Annotated[Literal["chebyshev"], AnyCase] = "chebyshev"
+    n: Degree
 
 
 class FilteredLba(Bosonic):
@@ -124,12 +133,29 @@ class Hmc(Dynamical):
     integrator: Annotated[Literal["leapfrog", "omelyan"], AnyCase] = "leapfrog"
     gauge_steps: Annotated[Integer, Field(ge=0, le=1000)] = 0
     hasenbusch: Annotated[Real, Field(ge=0)] = 0.0
+    hasenbusch_steps: Annotated[Integer, Field(ge=0, le=1000)] = 0
     extrapolate: Switch = False
     tolerance: Tolerance = 1e-8
     force_tolerance: Tolerance | None = None
     force_precision: Annotated[Literal["double", "single"], AnyCase] = "double"
     max_iterations: PositiveCount = 10000
     check_reversibility: Count = 0
+
+    @property
+    def solves_for_forces(self) -> bool:
+        return True
+
+
+class Phmc(Hmc, Chebyshev):
+    """Polynomial Hybrid Monte Carlo."""
+
+    name: Annotated[Literal["phmc"], AnyCase]  # type: ignore[assignment]
+    n: Annotated[Degree, Field(ge=2)]
+    ordering: Annotated[OrderingName, AnyCase] = "montvay"
+
+    @property
+    def solves_for_forces(self) -> bool:
+        return self.hasenbusch > 0
 
 
 class EvenOddHmc(Hmc):
@@ -156,6 +182,7 @@ class External(Section):
 ALGORITHMS: dict[str, type[Section]] = {
     "lba": Lba,
     "hmc": Hmc,
+    "phmc": Phmc,
     "quenched": Quenched,
     "external": External,
 }
@@ -171,10 +198,13 @@ def by_name(given: Any, info: ValidationInfo) -> Section:
     section = ALGORITHMS.get(str(names[0]).strip().lower())
     if section is None:
         raise Refusal(unknown("algorithm", names[0], ALGORITHMS), "name")
+    model, typed = declaration(info.data.get("model")), {str(k).lower(): given[k] for k in given}
     if section is Hmc:
-        section = declaration(info.data.get("model")).hmc
+        section = model.hmc
+    elif issubclass(section, Dynamical) and "whole operator" not in model.offers:
+        given = given if "even_odd" in typed else {**given, "even_odd": True}
     if section is Lba:
-        section = _by_polynomial({str(key).lower(): value for key, value in given.items()})
+        section = _by_polynomial(typed)
     return section.model_validate(given, context=info.context)
 
 
@@ -191,5 +221,5 @@ def _by_polynomial(given: Mapping[str, Any]) -> type[Bosonic]:
 
 
 Algorithm = Annotated[
-    Lba | FilteredLba | EvenOddHmc | Hmc | Quenched | External, BeforeValidator(by_name)
+    Lba | FilteredLba | Phmc | EvenOddHmc | Hmc | Quenched | External, BeforeValidator(by_name)
 ]

@@ -3,7 +3,16 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from lba_mpi.job.algorithms import CORRECTIONS, Bosonic, Dynamical, External, FilteredLba, Hmc, Lba
+from lba_mpi.job.algorithms import (
+    CORRECTIONS,
+    Corrected,
+    Dynamical,
+    External,
+    FilteredLba,
+    Hmc,
+    Lba,
+    Phmc,
+)
 from lba_mpi.job.measurements import MEASUREMENTS
 from lba_mpi.job.models import MODELS, declaration
 from lba_mpi.job.section import KeyPath, Refusal
@@ -44,6 +53,7 @@ def algorithm_rules(job: "Job") -> Iterator[Refusal]:
     algorithm = job.algorithm
     if (
         isinstance(algorithm, Hmc)
+        and algorithm.solves_for_forces
         and algorithm.force_precision == "single"
         and (algorithm.force_tolerance or algorithm.tolerance) < FINEST_IN_SINGLE
     ):
@@ -51,10 +61,14 @@ def algorithm_rules(job: "Job") -> Iterator[Refusal]:
         yield Refusal(cause, "algorithm", "force_precision")
     if isinstance(algorithm, Dynamical) and algorithm.winding_every > 1 and not algorithm.winding:
         yield Refusal("has no effect without `winding: true`", "algorithm", "winding_every")
+    if isinstance(algorithm, Hmc) and algorithm.hasenbusch_steps and not algorithm.hasenbusch:
+        yield Refusal("has no effect without a `hasenbusch` mass", "algorithm", "hasenbusch_steps")
+    if isinstance(algorithm, Phmc) and job.flavours != 2:
+        yield Refusal(f"phmc takes two; for {job.flavours}, take `algorithm.name: lba`", "flavours")
     if isinstance(algorithm, Hmc) and job.flavours % 2:
         cause = f"hmc takes even numbers; for {job.flavours}, take `algorithm.name: lba`"
         yield Refusal(cause, "flavours")
-    if not isinstance(algorithm, Bosonic):
+    if not isinstance(algorithm, Corrected):
         return
     names = [name for name, scheme in CORRECTIONS.items() if scheme.code_for(job.flavours)]
     if isinstance(algorithm, FilteredLba):
@@ -139,7 +153,7 @@ def model_rules(job: "Job") -> Iterator[Refusal]:
         if offer not in offers:
             others = " or ".join(f"`model: {m}`" for m in MODELS if offer in declaration(m).offers)
             cause = job.declaration.instead.get(offer, f"this setting needs {others}")
-            if path[0] == "measure":
+            if path[0] == "measure" and offer not in job.declaration.instead:
                 known = (name for name, x in MEASUREMENTS.items() if x.needs in (None, *offers))
                 cause += f"; {job.model} measures only {', '.join(known)}"
             yield Refusal(cause, *path)

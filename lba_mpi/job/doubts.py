@@ -39,6 +39,12 @@ def _doubts(settings: Mapping[str, Any], sweeps_kappa: bool) -> Iterator[tuple[s
         yield "c_sw", "is far from the improved values, which lie between 1 and about 2"
     if settings["c_M"] > 3:
         yield "c_M", "shrinks the spectrum of Q^2 far below 1"
+    is_direct = settings.get("algorithm.name") == "phmc" and not settings.get(
+        "algorithm.hasenbusch"
+    )
+    for key in "algorithm.force_tolerance", "algorithm.extrapolate":
+        if is_direct and settings.get(key):
+            yield key, "has no effect, since without `hasenbusch` no force of phmc needs a solver"
     n, epsilon = settings.get("algorithm.n"), settings.get("algorithm.epsilon")
     if n and epsilon and epsilon > 0.5:
         yield "algorithm.epsilon", "leaves most of the spectrum outside the polynomial's interval"

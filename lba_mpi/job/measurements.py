@@ -1,5 +1,6 @@
 """The `measure` section of a job: which observables, how often, and with what options."""
 
+import math
 import os
 import re
 from collections.abc import Mapping
@@ -10,7 +11,7 @@ from pydantic import BeforeValidator, Field, SerializeAsAny, ValidationError
 from lba_mpi.job.algorithms import Degree, Epsilon, OrderingName
 from lba_mpi.job.paths import typed_path
 from lba_mpi.job.section import Refusal, Section, first_refusal, unknown
-from lba_mpi.job.values import AnyCase, Distinct, Integer, PositiveCount, Tolerance, shown
+from lba_mpi.job.values import AnyCase, Distinct, Integer, PositiveCount, Real, Tolerance, shown
 
 Noise = Annotated[Literal["z4", "z2", "gaussian"], AnyCase]
 
@@ -49,6 +50,21 @@ class Pion(Solved):
 class Mesons(Pion):
     # An unbiased product of two traces needs two independent noise vectors.
     vectors: Annotated[Integer, Field(ge=2, le=10_000)] = 4
+
+
+class WilsonFlow(Measurement):
+    time: Annotated[Real, Field(gt=0, le=100)] = 1.0
+    # Above 0.15 the integrator is unstable.
+    step: Annotated[Real, Field(ge=0.001, le=0.1)] = 0.05
+
+    @property
+    def steps(self) -> int:
+        """Equal ones, none longer than `step`."""
+        return math.ceil(self.time / self.step * (1 - 1e-12))
+
+    @property
+    def has_quarks(self) -> bool:
+        return False
 
 
 class PolynomialChoice(Section):
@@ -94,18 +110,21 @@ class BuiltIn(NamedTuple):
     code: str  # file:function, in measurements/
     options: type[Measurement] = Measurement
     needs: str | None = None  # what the model must offer
+    shares: str | None = None  # another, whose random sources and solves it takes
 
 
 MEASUREMENTS = {
     "plaquette": BuiltIn("links:plaquette"),
     "charge": BuiltIn("links:charge", needs="charge"),
     "polyakov": BuiltIn("links:polyakov", needs="polyakov loops"),
+    "flow": BuiltIn("flow:measure", WilsonFlow, "flow"),
     "spectrum": BuiltIn("operator:spectrum", Spectrum),
     "condensate": BuiltIn("quarks:condensate", Densities, "propagators"),
-    "densities": BuiltIn("quarks:densities", Densities, "propagators"),
+    "densities": BuiltIn("quarks:densities", Densities, "singlets"),
     "pion": BuiltIn("quarks:pion", Pion, "propagators"),
-    "mesons": BuiltIn("quarks:mesons", Mesons, "propagators"),
-    "pcac": BuiltIn("quarks:pcac", Pion, "propagators"),
+    "rho": BuiltIn("quarks:rho", Pion, "rho", shares="pion"),
+    "mesons": BuiltIn("quarks:mesons", Mesons, "singlets"),
+    "pcac": BuiltIn("quarks:pcac", Pion, "propagators", shares="pion"),
     "iterations": BuiltIn("operator:iterations", Solved),
     "root-orderings": BuiltIn("root_orderings:measure", RootOrderings, "root orderings"),
 }
@@ -117,7 +136,7 @@ TAKEN = re.compile(
     r"|charge_squared|susceptibility|tunnelling_probability|polyakov_(temporal|spatial)_(re|im)"
     r"|density_(scalar|g5|g[015]_im)|lambda_m(in|ax)|root_orderings|(relative_)?delta|overflow"
     r"|(pion|eta|a0|f0|rho|axial|pcac(_pion)?)(_g[015])?(_mass|_effective_mass)?"
-    r"|pion_eta_ratio(_g1)?|sign|charge_im|misfit|filter|coefficients"
+    r"|pion_eta_ratio(_g1)?|sign|charge_im|misfit|filter|coefficients|flow_energy|t0"
 )
 """The names of built-in series and observables, besides those of `MEASUREMENTS`."""
 

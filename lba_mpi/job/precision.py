@@ -2,11 +2,14 @@
 
 import math
 
-from lba_mpi.job.algorithms import Bosonic, Hmc
+from lba_mpi.job.algorithms import Corrected, Hmc
 from lba_mpi.job.schema import Job
 
 AUDIT_EVERY = 32
 """Updates between two looks at a setting that is not safe on its face."""
+
+ROUGHEST = 1e-6
+"""Tolerance of a global heatbath of boson fields, whose error is linear in it."""
 
 SAFE_RESIDUE = 1e-8
 """With at most this |r|², an exponent is right to 10⁻³ unless an eigenvalue lies below 10⁻⁵."""
@@ -18,9 +21,9 @@ def largest_residue(job: Job) -> float:
     The source is Gaussian, so its square is about the number of the operator's rows.
     """
     algorithm = job.algorithm
-    if not isinstance(algorithm, Hmc | Bosonic):
+    if not isinstance(algorithm, Hmc | Corrected):
         return 0.0
-    if isinstance(algorithm, Bosonic) and (algorithm.dense or algorithm.scheme.approximate):
+    if not isinstance(algorithm, Hmc) and (algorithm.dense or algorithm.scheme.approximate):
         return 0.0
     rows = job.lattice.sites * math.prod(job.declaration.spinor) // (1 + algorithm.even_odd)
     return rows * algorithm.tolerance**2

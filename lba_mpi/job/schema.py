@@ -177,6 +177,16 @@ class Job(Section):
         """Whether the chain samples |det M|^N for an odd N, so that the sign is a weight."""
         return isinstance(self.algorithm, Dynamical) and self.flavours % 2 == 1
 
+    @property
+    def has_charge(self) -> bool:
+        """Among its measurements."""
+        return not {"charge", "flow"}.isdisjoint(self.measure)
+
+    @property
+    def may_freeze(self) -> bool:
+        """Whether local updates may hardly change the charge. Fixed boundaries are not judged."""
+        return self.beta >= self.declaration.freezing_beta and self.boundary != "sf"
+
     def scanned_keys(self) -> list[str]:
         """The dotted keys that `points` or `scan` set, in order of appearance."""
         return list(dict.fromkeys(key for keys in (*self.points, self.scan) for key in keys))

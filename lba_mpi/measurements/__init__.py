@@ -5,6 +5,7 @@ returns its series by name, the same on all ranks.
 """
 
 from collections.abc import Callable
+from functools import cache
 from pkgutil import resolve_name
 from typing import Any
 
@@ -18,6 +19,7 @@ Series = dict[str, ArrayLike]
 Measure = Callable[[Any, Any, Streams], Series]
 
 
+@cache
 def built_in(name: str) -> Measure:
     function: Measure = resolve_name(f"{__name__}.{MEASUREMENTS[name].code}")
     return function

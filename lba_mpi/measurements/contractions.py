@@ -4,7 +4,7 @@ Correlators are averaged with T − Δt, so they run from Δt = 0 to T/2. They c
 and no sign.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from lba_mpi.measurements.propagator import Propagator
 from lba_mpi.model import Complex
 
-SCALAR, PSEUDOSCALAR, TEMPORAL = 0, 1, 2
+SCALAR, PSEUDOSCALAR, TEMPORAL, SPATIAL = 0, 1, 2, slice(3, None)
 
 
-def _folded(correlator: NDArray[np.float64], sign: int = 1) -> NDArray[np.float64]:
+def folded(correlator: NDArray[np.float64], sign: int = 1) -> NDArray[np.float64]:
     distance = np.arange(correlator.shape[-1] // 2 + 1)
     return (correlator[..., distance] + sign * correlator[..., -distance]) / 2
 
@@ -28,30 +28,29 @@ def loops(propagator: Propagator, noise: Complex) -> Complex:
 
 def densities(propagator: Propagator, estimates: Complex) -> Complex:
     """−Tr(Γ G) over the number of its rows, from `loops` on several vectors, [vector, Γ, t]."""
-    rows = propagator.lattice.sites * propagator.spins * propagator.colours
+    slices = propagator.lattice.T - propagator.first_slice
+    rows = slices * propagator.lines_per_slice * propagator.width * propagator.spins
     return -estimates.sum(axis=2).mean(axis=0) / rows
 
 
-def connected(propagator: Propagator, time: int, sources: Sequence[Complex]) -> NDArray[np.float64]:
+def from_sources(
+    propagator: Propagator, time: int, sources: Iterable[Complex], spins: Complex | None = None
+) -> Complex:
+    """The *products* Σ_x G_ab G*_cd, as [Δt, a, b, c, d]."""
+    solved = (propagator(source, spins) for source in sources)
+    return np.roll(sum(propagator.slice_products(g, g) for g in solved), -time, axis=0)
+
+
+def connected(gammas: Complex, products: Complex) -> NDArray[np.float64]:
     """Σ_x tr[Γ G(x, y) Γ G(y, x)] for y on the sources' slice, by G(y, x) = γ⁵ G(x, y)† γ⁵."""
-    products = _from_source(propagator, time, sources)
-    gammas, gamma5 = propagator.gammas, propagator.gammas[PSEUDOSCALAR]
-    return _folded(np.einsum("gea,gbd,tabed->gt", gamma5 @ gammas, gammas @ gamma5, products).real)
+    gamma5 = gammas[PSEUDOSCALAR]
+    return folded(np.einsum("gea,gbd,tabed->gt", gamma5 @ gammas, gammas @ gamma5, products).real)
 
 
-def axial_and_pion(
-    propagator: Propagator, time: int, sources: Sequence[Complex]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """As `connected`, with γ⁵ at the source, and γ⁰γ⁵ or γ⁵ at the sink. The first is odd in Δt."""
-    products = np.einsum("tabeb->tae", _from_source(propagator, time, sources))
-    axial = -np.einsum("ea,tae->t", propagator.gammas[TEMPORAL], products).real
-    return _folded(axial, -1), _folded(np.einsum("taa->t", products).real)
-
-
-def _from_source(propagator: Propagator, time: int, sources: Sequence[Complex]) -> Complex:
-    """Σ_x G_ab G*_cd, as [Δt, a, b, c, d]."""
-    products = sum(propagator.slice_products(g, g) for g in map(propagator, sources))
-    return np.roll(products, -time, axis=0)
+def axial_and_pion(gammas: Complex, products: Complex) -> NDArray[np.float64]:
+    """As `connected`, with γ⁵ at the source, and γ⁰γ⁵ or γ⁵ at the sink; but not yet folded."""
+    sinks = np.array([-gammas[TEMPORAL], gammas[SCALAR]])
+    return np.asarray(np.einsum("gea,tabeb->gt", sinks, products).real)
 
 
 def disconnected(propagator: Propagator, estimates: Complex) -> NDArray[np.float64]:
@@ -63,4 +62,4 @@ def disconnected(propagator: Propagator, estimates: Complex) -> NDArray[np.float
     others, time = estimates.sum(axis=0) - estimates, np.arange(lattice.T)
     later = estimates[..., (time[:, None] + time) % lattice.T]
     products = np.einsum("vgdt,vgt->gd", later, others).real
-    return _folded(products / (count * (count - 1) * lattice.sites))
+    return folded(products / (count * (count - 1) * lattice.sites))

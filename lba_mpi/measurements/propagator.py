@@ -37,23 +37,31 @@ class Propagator:
         self.sites = self.lattice.extents[self.lines.ndim :]  # of a line
         self.width = math.prod(self.sites) * self.colours
         self.lines_per_slice = math.prod(self.grid.extents[1:])
+        self.first_slice = int(model.job.boundary == "sf")  # with quarks
 
-    def __call__(self, source: Complex) -> Complex:
-        """Σ_y G(x, y) source(y), as [line, site and colour, sink spin, source spin]."""
+    def __call__(self, source: Complex, spins: Complex | None = None) -> Complex:
+        """Σ_y G(x, y) source(y), as [line, site and colour, sink spin, source spin].
+
+        The source's `spins` are by default the unit vectors.
+        """
         source = source.reshape(-1, 1, self.colours)
-        g = np.empty((len(source), self.colours, self.spins, self.spins), complex)
-        for spin, unit in enumerate(np.eye(self.spins)[:, :, None]):
+        units = np.eye(self.spins) if spins is None else spins
+        g = np.empty((len(source), self.colours, self.spins, len(units)), complex)
+        for spin, unit in enumerate(units[:, :, None]):
             b = (source * unit).reshape(*self.lines.shape, *self.sites, *self.spinor)
             g[..., spin] = self.matrix.solve(b).reshape(-1, self.spins, self.colours).swapaxes(1, 2)
-        return g.reshape(self.lines.size, self.width, self.spins, self.spins)
+        return g.reshape(self.lines.size, self.width, self.spins, len(units))
 
     def noise(self, kind: str, stream: Stream) -> Complex:
-        """A source with ⟨η(x) η*(y)⟩ = δ(x, y)."""
+        """A source with ⟨η(x) η*(y)⟩ = δ(x, y) on the slices that have quarks."""
         if kind == "gaussian":
-            return gaussians(stream, self.lines.ravel().tolist(), self.width)
-        runs = self.lines.reshape(-1, self.lines.shape[-1]).tolist()  # of adjacent lines
-        drawn = [words_of_lines(stream, run[0], len(run), self.width) for run in runs]
-        return ROOTS_OF_ONE[kind][np.concatenate(drawn) % len(ROOTS_OF_ONE[kind])]
+            noise = gaussians(stream, self.lines.ravel().tolist(), self.width)
+        else:
+            runs = self.lines.reshape(-1, self.lines.shape[-1]).tolist()  # of adjacent lines
+            drawn = [words_of_lines(stream, run[0], len(run), self.width) for run in runs]
+            noise = ROOTS_OF_ONE[kind][np.concatenate(drawn) % len(ROOTS_OF_ONE[kind])]
+        noise[self.lines.ravel() < self.first_slice * self.lines_per_slice] = 0
+        return noise
 
     def slice_sources(self, stream: Stream, noise: str | None) -> tuple[int, list[Complex]]:
         """A random time, and sources there that stand for one site: noise, or a random site."""

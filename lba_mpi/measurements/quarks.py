@@ -1,12 +1,17 @@
 """Observables made of quark propagators."""
 
+from typing import Any
+from weakref import WeakKeyDictionary
+
 import numpy as np
-from numpy.typing import NDArray
 
 from lba_mpi.job import Densities, Mesons, Pion
 from lba_mpi.measurements import Series, contractions, real_and_imaginary
 from lba_mpi.measurements.propagator import Propagator
-from lba_mpi.model import Complex, Streams, WithMatrix
+from lba_mpi.model import Complex, Streams, WithBoundary, WithMatrix
+
+_SOLVED: WeakKeyDictionary[Streams, dict[Any, Complex]] = WeakKeyDictionary()
+"""Measurements that get the same streams on one field have the same sources, and share solves."""
 
 
 def condensate(model: WithMatrix, options: Densities, streams: Streams) -> Series:
@@ -18,24 +23,33 @@ def densities(model: WithMatrix, options: Densities, streams: Streams) -> Series
 
 
 def pion(model: WithMatrix, options: Pion, streams: Streams) -> Series:
-    connected = _connected(Propagator(model, options), options, streams)
-    return {"pion": connected[contractions.PSEUDOSCALAR]}
+    products = _products(model, options, streams)
+    if model.job.boundary == "sf":
+        return {"f_P": contractions.axial_and_pion(model.gammas, products)[1]}
+    return {"pion": contractions.connected(model.gammas, products)[contractions.PSEUDOSCALAR]}
+
+
+def rho(model: WithMatrix, options: Pion, streams: Streams) -> Series:
+    connected = contractions.connected(model.gammas, _products(model, options, streams))
+    return {"rho": connected[contractions.SPATIAL].mean(axis=0)}
+
+
+def pcac(model: WithMatrix, options: Pion, streams: Streams) -> Series:
+    """With a pion correlator of its own: from the same sources, most noise cancels in the ratio."""
+    axial, pion = contractions.axial_and_pion(model.gammas, _products(model, options, streams))
+    if model.job.boundary == "sf":
+        return {"f_A": axial, "pcac.f_P": pion}
+    return {"axial": contractions.folded(axial, -1), "pcac.pion": contractions.folded(pion)}
 
 
 def mesons(model: WithMatrix, options: Mesons, streams: Streams) -> Series:
     propagator = Propagator(model, options)
     loops = _loops(propagator, options, streams)
+    products = contractions.from_sources(propagator, *_sources(propagator, options, streams))
     return {
-        "mesons.connected": _connected(propagator, options, streams),
+        "mesons.connected": contractions.connected(model.gammas, products),
         "mesons.disconnected": contractions.disconnected(propagator, loops),
     }
-
-
-def pcac(model: WithMatrix, options: Pion, streams: Streams) -> Series:
-    """With a pion correlator of its own: from the same sources, most noise cancels in the ratio."""
-    propagator = Propagator(model, options)
-    axial, pion = contractions.axial_and_pion(propagator, *_sources(propagator, options, streams))
-    return {"axial": axial, "pcac.pion": pion}
 
 
 def _loops(propagator: Propagator, options: Densities | Mesons, streams: Streams) -> Complex:
@@ -48,8 +62,17 @@ def _densities(model: WithMatrix, options: Densities, streams: Streams) -> Compl
     return contractions.densities(propagator, _loops(propagator, options, streams))
 
 
-def _connected(propagator: Propagator, options: Pion, streams: Streams) -> NDArray[np.float64]:
-    return contractions.connected(propagator, *_sources(propagator, options, streams))
+def _products(model: WithMatrix, options: Pion, streams: Streams) -> Complex:
+    known = _SOLVED.setdefault(streams, {})
+    if (key := (options.source, options.noise, options.tolerance)) not in known:
+        propagator, lattice = Propagator(model, options), model.job.lattice
+        if isinstance(model, WithBoundary) and model.job.boundary == "sf":
+            products = contractions.from_sources(propagator, 0, *model.boundary_sources())
+            known[key] = products / (2 * lattice.sites // lattice.T)
+        else:
+            sources = _sources(propagator, options, streams)
+            known[key] = contractions.from_sources(propagator, *sources)
+    return known[key]
 
 
 def _sources(propagator: Propagator, options: Pion, streams: Streams) -> tuple[int, list[Complex]]:

@@ -19,18 +19,24 @@ PATIENCE = 1000
 """The most iterations between two true residuals. A near-zero mode stalls single precision."""
 
 
-class Rounding(NamedTuple):
-    """For each number in a row of either precision, its place in a row of the other."""
+class Places(NamedTuple):
+    """For each number in a row of one layout, its place in a row of another."""
 
-    of_single: NDArray[np.uint32]
-    of_double: NDArray[np.uint32]
+    tables: NDArray[np.uint32]
+    kinds: NDArray[np.int64]  # each row's table; a short list repeats
+
+
+class Rounding(NamedTuple):
+    of_single: Places
+    of_double: Places
 
 
 @kernel
-def convert(out: Field, source: Field, places: NDArray[np.uint32]) -> None:
+def convert(out: Field, source: Field, places: Places) -> None:
     for row in range(len(out)):
-        for k in range(len(places)):
-            out[row, k] = source[row, places[k]]
+        table = places.tables[places.kinds[row % len(places.kinds)]]
+        for k in range(len(table)):
+            out[row, k] = source[row, table[k]]
 
 
 class TwoPrecisions(Protocol):

@@ -17,6 +17,7 @@ from lba_mpi.numerics.polynomial import Polynomial
 Roots = NDArray[np.complex128]
 
 MOST_DIGITS_LOST = 10
+STABLEST = "montvay"
 
 
 def naive(roots: Roots, polynomial: Polynomial) -> list[int]:
@@ -85,10 +86,15 @@ def ordered_roots(polynomial: Polynomial, ordering: str) -> Roots:
     return polynomial.roots[ORDERINGS[ordering](polynomial.roots, polynomial)]
 
 
-def half_of_the_roots(polynomial: Polynomial, ordering: str) -> Roots:
-    """One root of each conjugate pair, ordered among themselves; refused if that is unstable."""
+def ordered_half(polynomial: Polynomial, ordering: str) -> Roots:
+    """One root of each conjugate pair, ordered among themselves."""
     half = polynomial.roots[: polynomial.n // 2]
-    ordered = half[ORDERINGS[ordering](half, polynomial)]
+    return half[ORDERINGS[ordering](half, polynomial)]
+
+
+def half_of_the_roots(polynomial: Polynomial, ordering: str) -> Roots:
+    """The same, but refused if that order is unstable."""
+    ordered = ordered_half(polynomial, ordering)
     if (lost := fluctuations(polynomial, ordered).log10_r_max) > MOST_DIGITS_LOST:
         raise InputError(
             f"algorithm.ordering: with n = {polynomial.n}, the {ordering} ordering can lose "

@@ -79,6 +79,19 @@ def plus_block_times(w: Six, blocks: Field, block: int, v: Field) -> Six:
 
 
 @inline
+def add_hermitean_product(blocks: Field, block: int, scale: float, u: Field, v: Field) -> None:
+    """One block of a row += scale (u v† + v u†) / 2."""
+    at, first = BLOCK * block, 6 * block
+    for j in range(6):
+        p, q = (0.5 * scale * conj(load(u, first + j)), 0.5 * scale * conj(load(v, first + j)))
+        product = (load(u, first + j) * q).real
+        store(blocks, 2 * at + j, load_real(blocks, 2 * at + j) + (product + product))
+        for i in range(j):
+            entry = fma(load(u, first + i), q, load(blocks, at + _slot(i, j)))
+            store(blocks, at + _slot(i, j), fma(load(v, first + i), p, entry))
+
+
+@inline
 def _assemble(
     a: Field, diagonal: float, spin: NDArray[np.complex128], leaves: Field, at: int
 ) -> None:

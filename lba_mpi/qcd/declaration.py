@@ -1,9 +1,8 @@
 """What four-dimensional QCD offers to a job. Needs neither numba nor MPI."""
 
-import math
 from collections.abc import Iterator
 
-from lba_mpi.job import Job
+from lba_mpi.job import Bosonic, Job, Pion
 from lba_mpi.job.algorithms import EvenOddHmc
 from lba_mpi.job.lattice import Lattice4D
 from lba_mpi.job.models import Declaration
@@ -16,10 +15,27 @@ BYTES_PER_SITE = 12_000
 def _rules(job: Job) -> Iterator[Refusal]:
     if job.boundary == "sf" and job.beta == 0 and None in (job.sf.c_t, job.sf.c_t_tilde):
         yield Refusal("must be above 0 for the one-loop sf.c_t and sf.c_t_tilde", "beta")
+    if isinstance(job.algorithm, Bosonic) and job.c_sw:
+        cause = "with a clover term the action is not linear in a link, as the lba needs"
+        yield Refusal(f"{cause}; take `algorithm.name: phmc`, or leave this out", "c_sw")
+    if job.boundary == "sf":
+        yield from _functional_rules(job)
     grid = job.process_grid
     if grid is not None and tuple(grid) not in job.lattice.process_grids():
         extents = f"T = {job.lattice.T} and L = {job.lattice.L}"
         yield Refusal(f"expected two numbers of ranks that divide {extents}", "process_grid")
+
+
+def _functional_rules(job: Job) -> Iterator[Refusal]:
+    if isinstance(job.algorithm, Bosonic):
+        yield Refusal("the lba is periodic or antiperiodic; `phmc` and `hmc` have sf", "boundary")
+    for name, options in job.measure.items():
+        if name in ("flow", "rho"):
+            yield Refusal("is not measured with `boundary: sf`", "measure", name)
+        for key in ("source", "noise") if isinstance(options, Pion) else ():
+            if getattr(options, key) != Pion.model_fields[key].default:
+                cause = "with `boundary: sf` the source is the boundary; leave this out"
+                yield Refusal(cause, "measure", name, key)
 
 
 def _memory(job: Job, ranks: int) -> int:
@@ -32,9 +48,12 @@ DECLARATION = Declaration(
     lattice=Lattice4D,
     hmc=EvenOddHmc,
     spinor=(4, 3),
-    offers=frozenset({"c_sw", "sf", "process_grid", "root orderings"}),
+    offers=frozenset(
+        {"bosons", "filter", "c_sw", "sf", "process_grid", "root orderings"}
+        | {"propagators", "rho", "polyakov loops", "flow"}
+    ),
     instead={
-        "bosons": "qcd has hmc, quenched and external, but not lba",
+        "charge": "in four dimensions the charge needs a smooth field, and comes with `flow`",
         "flavours": "qcd has two flavours; other numbers need `model: schwinger`",
         "global heatbath": "the global update exists in two dimensions only",
         "whole operator": "qcd has only the preconditioned operator; leave this out",
@@ -45,6 +64,6 @@ DECLARATION = Declaration(
     rules=_rules,
     memory=_memory,
     critical_kappa=lambda beta: min(0.125 + 0.19 / beta, 0.25) if beta else 0.25,
-    freezing_beta=math.inf,
+    freezing_beta=6.2,
     expected=lambda job: {},
 )

@@ -3,10 +3,13 @@
     Q̂ = ĉ₀ γ₅ (A_oo − H A_ee⁻¹ H)
 
 Each plane gets its hopping term and at once, while that is in the cache, its blocks. `wavefront`
-gives the order of the planes.
+gives the order of the planes. Without a clover term there are no blocks, and A is a number.
 """
 
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from lba_mpi.numerics.space import Field, Space
 from lba_mpi.parallel.jit import inline, kernel
@@ -14,9 +17,11 @@ from lba_mpi.parallel.simd import fma, load, store, vectors_in, zero
 from lba_mpi.qcd.clover import plus_block_times
 from lba_mpi.qcd.ghosts import Ghosts
 from lba_mpi.qcd.hopping import Hopping, Wanted, hop_plane, pass_along
-from lba_mpi.qcd.lattice import EVEN
+from lba_mpi.qcd.lattice import ODD
 from lba_mpi.qcd.su3 import load_triple, scaled, store_triple
 from lba_mpi.qcd.wavefront import FINISH, KEEP_MOVING, START, Tasks
+
+Scales = tuple[float, float]
 
 
 @inline
@@ -29,14 +34,21 @@ def _times_inverse(out: Field, inverses: Field, v: Field) -> None:
 
 
 @inline
-def _finish(out: Field, scale: float, blocks: Field, psi: Field, hopped: Field) -> None:
-    """out = scale γ₅ (Aψ − hopped)."""
+def _finish(out: Field, scales: Scales, blocks: Field, psi: Field, hopped: Field) -> None:
+    """out = scale (Aψ − hopped), with one scale for each chirality."""
     for block in range(vectors_in(psi) // 6):
         h = load_triple(hopped, 6 * block) + load_triple(hopped, 6 * block + 3)
         w = plus_block_times((-h[0], -h[1], -h[2], -h[3], -h[4], -h[5]), blocks, block, psi)
-        signed = -scale if block & 1 else scale
-        store_triple(out, 6 * block, scaled(signed, w[:3]))
-        store_triple(out, 6 * block + 3, scaled(signed, w[3:]))
+        store_triple(out, 6 * block, scaled(scales[block & 1], w[:3]))
+        store_triple(out, 6 * block + 3, scaled(scales[block & 1], w[3:]))
+
+
+@inline
+def _finish_plain(out: Field, scales: Scales, diagonal: float, psi: Field, hopped: Field) -> None:
+    for first in range(0, vectors_in(psi), 12):
+        for i in range(12):
+            difference = fma(diagonal, load(psi, first + i), -load(hopped, first + i))
+            store(out, first + i, scales[i // 6] * difference)
 
 
 @inline
@@ -59,7 +71,8 @@ def _perform(
     w: Field,
 ) -> None:
     """even = A_ee⁻¹ Hψ; and if the tasks go back to the odd sites, out = a Q̂ψ + b v + c w."""
-    h, plane, plain = q.hopping, q.plane, b == 0 and c == 0
+    h, plane, plain, has_blocks = q.hopping, q.plane, b == 0 and c == 0, q.blocks.size > 0
+    scales = a * q.c0, a * q.c0 * q.lower
     sources, targets = (psi, even), (even, out)  # by the parity that is computed
     for task in range(len(tasks)):
         what, parity, row = tasks[task, 0], tasks[task, 1], tasks[task, 2]
@@ -75,21 +88,30 @@ def _perform(
             next_shade = h.parities[next_row] ^ next_parity
             blocks, target = q.blocks[row, parity], targets[parity][row]
             then = pass_along(h, 0, sources[next_parity], next_row, next_shade)
-            wanted = Wanted(blocks, (target, psi[row]), then)
-            hop_plane(plane, h, sources[parity], row, h.parities[row] ^ parity, wanted)
-            if parity == EVEN:
-                _times_inverse(target, blocks, plane)
-            else:
-                _finish(target if plain else plane, a * q.c0, blocks, psi[row], plane)
+            wanted = Wanted(blocks if has_blocks else h.hops[row, 0, 0], (target, psi[row]), then)
+            hopped = plane if has_blocks or parity == ODD else target
+            hop_plane(hopped, h, sources[parity], row, h.parities[row] ^ parity, wanted)
+            if parity == ODD:
+                result = target if plain else plane
+                if has_blocks:
+                    _finish(result, scales, blocks, psi[row], plane)
+                else:
+                    _finish_plain(result, scales, q.diagonals[row], psi[row], plane)
                 if not plain:
                     _add_terms(target, plane, b, v[row], c, w[row])
+            elif has_blocks:
+                _times_inverse(target, blocks, plane)
+            elif q.diagonals[row] != 1:
+                _add_terms(target, target, 1 / q.diagonals[row] - 1, target, 0.0, target)
 
 
 class Clover(NamedTuple):
     space: Space
     hopping: Hopping
     blocks: Field  # [row, parity]: A⁻¹ on the even sites, and A on the odd ones
+    diagonals: NDArray[np.float64]  # A in each row, if there are no blocks
     c0: float
+    lower: float  # γ₅ on the lower spins; +1 takes it out of the operator
     there: Tasks
     there_and_back: Tasks
     ghosts: Ghosts
@@ -111,3 +133,14 @@ class Clover(NamedTuple):
         even, once = self.work[0], self.work[1]
         _perform(self, self.there_and_back, even, once, 1.0, v, 0.0, v, 0.0, v)
         _perform(self, self.there_and_back, even, out, a, once, b, v, c, w)
+
+
+class TwoHops(NamedTuple):
+    """K = H_oe H_eo, where A = 1."""
+
+    one_minus: Clover
+
+    @kernel
+    def apply(self, out: Field, v: Field) -> None:
+        m = self.one_minus
+        _perform(m, m.there_and_back, m.work[0], out, -1.0, v, 1.0, v, 0.0, v)

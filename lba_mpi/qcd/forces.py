@@ -1,115 +1,97 @@
 """The quarks' forces, gathered as the matrices that multiply a change of the links. Collective.
 
-    δS = Σ Re tr(δU_μ V_μ) + Σ Re tr(δF_μν O_μν)
+    δS = Σ Re tr(δU_μ V_μ) + Σ tr(δT W)
 
-V goes straight to the momenta's staples. O is collected from all terms of the action first, and
-then taken round the clover leaves once, which is the dear part.
+V goes straight to the momenta's staples. W, which is stored as the clover blocks are, is collected
+from all terms of the action first. Then it is taken round the clover leaves once, which is the dear
+part. Spinors in single precision have their own V and W, until then.
 """
 
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lba_mpi.numerics.mixed import convert
 from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.jit import inline, kernel
-from lba_mpi.parallel.simd import conj, load, store, vectors_in, zero
-from lba_mpi.qcd.clover import BLOCK, plus_entry_times
+from lba_mpi.parallel.simd import store, vectors_in, zero
+from lba_mpi.qcd.clover import BLOCK, add_hermitean_product, plus_entry_times
 from lba_mpi.qcd.dirac import Clover
-from lba_mpi.qcd.gamma import GAMMA5
 from lba_mpi.qcd.gauge import Gauge
 from lba_mpi.qcd.hopping import AHEAD, BEHIND, Hopping, half, neighbour
-from lba_mpi.qcd.lattice import EVEN
+from lba_mpi.qcd.lattice import EVEN, ODD
 from lba_mpi.qcd.paths import PLANES, Insert, Path, PathSum, Step, loop, sideways
-from lba_mpi.qcd.quarks import Quarks
-from lba_mpi.qcd.su3 import (
-    Triple,
-    conjugate,
-    fetched_triple,
-    load_triple,
-    plus_scaled,
-    scaled,
-    store_triple,
-)
-from lba_mpi.qcd.tiling import Table
+from lba_mpi.qcd.quarks import Quarks, as_rows
+from lba_mpi.qcd.su3 import add_outer_products, fetched_triple, scaled, store_triple
+from lba_mpi.qcd.tiling import Table, Tiling
 
 Spinor = tuple[Field, Field]
 """On the even and on the odd sites."""
 
 
+class _Sums(NamedTuple):
+    """V and W in one precision."""
+
+    v: Field
+    w: Field
+    shades: Table  # of the tiling
+    even: Spinor  # scratch
+
+
 @inline
-def _add_outer(out: Field, at: int, left: Triple, right: Triple) -> None:
-    """The matrix there += left right†."""
-    for a in range(3):
-        row = plus_scaled(load_triple(out, at + 3 * a), left[a], conjugate(right))
-        store_triple(out, at + 3 * a, row)
-
-
-@kernel
-def _add_to_links(
-    h: Hopping, rows: Table, shades: Table, out: Field, x: Spinor, w: Spinor, weights: NDArray[Any]
+def _along(
+    mu: int, h: Hopping, row: int, shade: int, sums: _Sums, x: Spinor, w: Spinor, weight: complex
 ) -> None:
     """V_μ(x) += weight tr_spin γ₅(1 − γ_μ) [Ω(x + μ̂) X†(x) + X(x + μ̂) Ω†(x)], by half spinors."""
-    for row in rows:
-        for i, shade, mu in np.ndindex(shades.shape[1], 2, 4):
-            parity, at = h.parities[row] ^ shade, 36 * shades[shade, i] + 9 * mu
-            far, across_y, across_z = neighbour(h, shade, i, mu, AHEAD)
-            for first, second in (x, w), (w, x):
-                here, there = first[parity][row], second[1 - parity][h.rows[row, mu, AHEAD]]
-                for spin in range(2):
-                    left = fetched_triple(half(there, far, mu, AHEAD, spin), across_y, across_z)
-                    right = half(here, i, mu, BEHIND, spin)
-                    _add_outer(out[row], at, scaled(weights[row, mu], left), right)
+    parity, ahead, pairs = h.parities[row] ^ shade, h.rows[row, mu, AHEAD], h.scratch
+    here, there = (x[parity][row], w[parity][row]), (w[1 - parity][ahead], x[1 - parity][ahead])
+    for i, site in enumerate(sums.shades[shade]):
+        far, across_y, across_z = neighbour(h, shade, i, mu, AHEAD)
+        for k in range(2):
+            for spin in range(2):
+                left = fetched_triple(half(there[k], far, mu, AHEAD, spin), across_y, across_z)
+                store_triple(pairs, 12 * k + 6 * spin, scaled(weight, left))
+                store_triple(pairs, 12 * k + 6 * spin + 3, half(here[k], i, mu, BEHIND, spin))
+        add_outer_products(sums.v[row], 36 * site + 9 * mu, pairs, 4)
 
 
 @kernel
-def _add_to_planes(
-    h: Hopping, rows: Table, shades: Table, out: Field, x: Spinor, w: Spinor, spin: NDArray[Any]
+def _add_products(
+    h: Hopping, rows: Table, sums: _Sums, x: Spinor, w: Spinor, scale: float, weights: NDArray[Any]
 ) -> None:
-    """O(x) += tr_spin spin[plane] Ω(x) X†(x), for a `spin` like σ_μν: one entry in each row."""
+    """For δS = scale Re X†γ₅(δH − δT)Ω."""
     for row in rows:
-        for i, shade, plane in np.ndindex(shades.shape[1], 2, 6):
-            parity, at = h.parities[row] ^ shade, 54 * shades[shade, i] + 9 * plane
-            for s in range(4):
-                t = s if spin[plane, s, s] != 0 else s ^ 1
-                left = scaled(spin[plane, s, t], load_triple(w[parity][row], 12 * i + 3 * t))
-                _add_outer(out[row], at, left, load_triple(x[parity][row], 12 * i + 3 * s))
+        for shade in range(2):
+            _along(0, h, row, shade, sums, x, w, scale * weights[row, 0])
+            _along(1, h, row, shade, sums, x, w, scale * weights[row, 1])
+            _along(2, h, row, shade, sums, x, w, scale * weights[row, 2])
+            _along(3, h, row, shade, sums, x, w, scale * weights[row, 3])
+        for parity in range(2):
+            out, left, right = sums.w[row, parity], w[parity][row], x[parity][row]
+            for block in range(vectors_in(out) // BLOCK):
+                add_hermitean_product(out, block, scale if block & 1 else -scale, left, right)
 
 
 @kernel
-def _add_inverse_blocks(
-    q: Clover, rows: Table, shades: Table, out: Field, spin: NDArray[Any]
-) -> None:
-    """On the even sites, O_ab += Σ spin_st (A⁻¹)_(t a)(s b), for each chirality and plane."""
+def _to_planes(out: Field, sums: _Sums, rows: Table, parities: Table, spin: NDArray[Any]) -> None:
+    """O_ab = Σ spin_st W_(t a)(s b) for each plane, so that tr(δT W) = Σ tr(δF O)."""
     for row in rows:
-        inverses, matrices = q.blocks[row, EVEN], out[row]
-        for i, site in enumerate(shades[q.hopping.parities[row] ^ EVEN]):
-            for chirality, plane, s, t in np.ndindex(spin.shape):
-                if spin[chirality, plane, s, t] == 0:
-                    continue
-                block, factor = (
-                    BLOCK * (2 * i + chirality),
-                    zero(out) + spin[chirality, plane, s, t],
-                )
-                for a in range(3):
-                    for b in range(3):
-                        at = 54 * site + 9 * plane + 3 * a + b
-                        total = plus_entry_times(
-                            load(matrices, at), inverses, block, 3 * t + a, 3 * s + b, factor
-                        )
-                        store(matrices, at, total)
-
-
-@kernel
-def _subtract_adjoint(field: Field, rows: Table) -> None:
-    for row in rows:
-        matrices = field[row]
-        for at in range(0, vectors_in(matrices), 9):
-            for a in range(3):
-                for b in range(a + 1):
-                    entry = load(matrices, at + 3 * a + b) - conj(load(matrices, at + 3 * b + a))
-                    store(matrices, at + 3 * a + b, entry)
-                    store(matrices, at + 3 * b + a, -conj(entry))
+        for parity in range(2):
+            blocks = sums.w[row, parity]
+            for i, site in enumerate(sums.shades[parities[row] ^ parity]):
+                for plane, a, b in np.ndindex(6, 3, 3):
+                    total = zero(out)
+                    for chirality in range(2):
+                        at = BLOCK * (2 * i + chirality)
+                        for s in range(2):  # σ_μν has one entry in each row
+                            t = s if spin[chirality, plane, s, s] != 0 else 1 - s
+                            factor = zero(out) + spin[chirality, plane, s, t]
+                            total = plus_entry_times(
+                                total, blocks, at, 3 * t + a, 3 * s + b, factor
+                            )
+                    store(out[row], 54 * site + 9 * plane + 3 * a + b, total)
 
 
 def _staples_with_insertion(gauge: Gauge) -> list[Path]:
@@ -130,36 +112,58 @@ class QuarkForces:
     """Adds to `staples`, which holds V."""
 
     def __init__(self, gauge: Gauge, quarks: Quarks, staples: Field) -> None:
-        self.gauge, self.quarks, self.staples = gauge, quarks, staples
-        self._insertions = gauge.lattice.zeros(6 * 9)
-        self._halo = gauge.lattice.halo(self._insertions)
-        self._paths = PathSum(gauge.lattice, _staples_with_insertion(gauge))
-        self._even = quarks.space.zeros(), quarks.space.zeros()
-        self._sites = quarks.rows, gauge.lattice.tiling.shades
-        self._pending = False
+        self.gauge, self.quarks, self.lattice = gauge, quarks, gauge.lattice
+        self._double = self._sums(self.lattice.tiling, staples)
+        self._paths = PathSum(self.lattice, _staples_with_insertion(gauge))
+        self._has_blocks = self._has_single = False
 
     def add_pseudofermion(self, step: float, q: Clover, xi: Field, omega: Field) -> None:
         """δS = −2 Re ξ† δQ̂ ω = 2ĉ₀ Re X†γ₅(δH − δT)Ω, with ξ and ω completed to X and Ω."""
-        x, w = (self._even[0], xi), (self._even[1], omega)
+        sums = self._single if xi.dtype == np.float32 else self._double
+        x, w, quarks = (sums.even[0], xi), (sums.even[1], omega), self.quarks
         q.complete(*x)
         q.complete(*w)
-        where, scale = (q.hopping, *self._sites), 2 * q.c0 * step
-        _add_to_links(*where, self.staples, x, w, scale * self.quarks.weights)
-        if self.quarks.has_clover:
-            _add_to_planes(*where, self._insertions, x, w, -scale * GAMMA5 @ self.quarks.i_sigma)
-        self._pending = self.quarks.has_clover
+        _add_products(q.hopping, quarks.rows, sums, x, w, 2 * q.c0 * step, quarks.weights)
+        self._has_single |= sums is not self._double
+        self._has_blocks = quarks.has_clover
 
     def add_determinant(self, step: float, q: Clover) -> None:
         """S = −ln det² A_ee, so δS = −2 tr(A⁻¹ δT)."""
-        spin = -2 * step * self.quarks.chiral_sigma
-        _add_inverse_blocks(q, *self._sites, self._insertions, spin)
-        self._pending = self.quarks.has_clover
+        self._double.w[:, EVEN] -= 2 * step * q.blocks[:, EVEN]
+        self._has_blocks = self.quarks.has_clover
 
     def finish(self) -> None:
-        """Turn the O collected so far into V. The links must not have moved meanwhile."""
-        if self._pending:
-            _subtract_adjoint(self._insertions, self.quarks.rows)
-            self._halo.fill(self._insertions)
-            self._paths.add(self.staples, 1.0, self.gauge.links, self._insertions)
-            self._insertions.fill(0)
-            self._pending = False
+        """Turn all that is collected so far into V. The links must not have moved meanwhile."""
+        lattice, quarks, sums = self.lattice, self.quarks, self._double
+        if self._has_single:
+            self._take_single(sums.v, self._single.v, 4 * 9, None)
+            if self._has_blocks:
+                shades = lattice.parities[:, None] ^ [EVEN, ODD]
+                self._take_single(sums.w, self._single.w, 2 * BLOCK, shades)
+        if self._has_blocks:
+            planes = self._planes
+            _to_planes(planes, sums, quarks.rows, lattice.parities, 2 * quarks.chiral_sigma)
+            lattice.fill_ghosts(planes)
+            self._paths.add(sums.v, 1.0, self.gauge.links, planes)
+            sums.w.fill(0)
+        self._has_blocks = self._has_single = False
+
+    def _take_single(self, total: Field, single: Field, numbers: int, shades: Table | None) -> None:
+        places = self.lattice.tiling.places_in(self.quarks.single_tiling, numbers, shades)
+        convert(as_rows(part := np.empty_like(total)), as_rows(single), places)
+        total += part
+        single.fill(0)
+
+    @cached_property
+    def _single(self) -> _Sums:
+        tiling = self.quarks.single_tiling
+        return self._sums(tiling, tiling.zeros(len(self.lattice.lines), 4 * 9))
+
+    @cached_property
+    def _planes(self) -> Field:
+        return self.lattice.zeros(6 * 9)
+
+    def _sums(self, tiling: Tiling, v: Field) -> _Sums:
+        w = tiling.zeros(2 * len(v), 2 * BLOCK * self.quarks.has_clover, half=True)
+        even = tiling.zeros(len(v), 12, half=True), tiling.zeros(len(v), 12, half=True)
+        return _Sums(v, w.reshape(len(v), 2, w.shape[1]), tiling.shades, even)

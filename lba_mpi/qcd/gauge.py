@@ -6,6 +6,7 @@ The weight w is 1, except on a Schrödinger functional's boundaries: c_t for tim
 that touch one, 0 for those within.
 """
 
+import copy
 from collections.abc import Callable
 
 import numpy as np
@@ -34,7 +35,6 @@ class Gauge:
         self.lattice, self.beta, self.functional = lattice, beta, functional
         self.links = lattice.zeros(4 * 9)
         self.version = 0  # counts the changes, so that what is derived from the links can be kept
-        self._halo = lattice.halo(self.links)
         # [row, μ]: the links that this rank updates.
         self.free = np.repeat(lattice.lines[:, None] >= 0, 4, axis=1)
         if functional:
@@ -43,9 +43,9 @@ class Gauge:
                 functional.background(lattice, np.array([lattice.T]))
             )
 
-        self.staples = [PathSum(lattice, self._staples(mu)) for mu in range(4)]
-        """Σ w × staple: `staples[μ]` adds V to slot μ, where S = −(β/3) Re tr(U_μ V) + the rest."""
-        self.all_staples = PathSum(lattice, [path for mu in range(4) for path in self._staples(mu)])
+        self.staples = [PathSum(lattice, self._staples(mu, 0)) for mu in range(4)]
+        """Σ w × staple: `staples[μ]` gives V, where S = −(β/3) Re tr(U_μ V) + the rest."""
+        self.all_staples = PathSum(lattice, [p for mu in range(4) for p in self._staples(mu, mu)])
         self._action = _Traces(lattice, self._weight)
         self._mean = _Traces(
             lattice, lambda mu, t: np.ones(len(t)) if mu == 0 else self._weight(mu, t)
@@ -63,11 +63,17 @@ class Gauge:
         self.changed()
 
     def changed(self) -> None:
-        self._halo.fill(self.links)
         lattice = self.lattice
+        lattice.fill_ghosts(self.links)
         if self.functional and lattice.times[-1] == 0:
-            self.links[-lattice.grid.padded[1] :] = self._far_boundary
+            self.links[lattice.rows[-1]] = self._far_boundary
         self.version += 1
+
+    def copy(self) -> "Gauge":
+        twin = copy.copy(self)
+        twin.links = self.lattice.zeros(4 * 9)
+        twin.links[...] = self.links
+        return twin
 
     def classical(self) -> Complex:
         """The links of least action, as `own`."""
@@ -107,12 +113,12 @@ class Gauge:
             return np.where((t == 0) | (t == self.lattice.T - 1), self.functional.c_t, 1.0)
         return np.where(t == 0, 0.0, 1.0)
 
-    def _staples(self, mu: int) -> list[Path]:
+    def _staples(self, mu: int, slot: int) -> list[Path]:
         paths = []
         for side in sideways(mu):
             corner = self.lattice.times - (side == Step(0, -1))
             weight = self._weight(min(mu, side.mu), corner) * self.free[:, mu]
-            paths.append(Path(mu, loop(Step(mu), side)[1:], weight, start=Step(mu)))
+            paths.append(Path(slot, loop(Step(mu), side)[1:], weight, start=Step(mu)))
         return paths
 
     def _uniform(self, matrix: Complex) -> Field:
@@ -131,7 +137,6 @@ class _Traces:
         self.lattice = lattice
         paths = [Path(0, loop(Step(mu), Step(nu)), weight(mu, lattice.times)) for mu, nu in PLANES]
         self._loops = PathSum(lattice, paths)
-        self._one = lattice.field(np.tile(np.eye(3), (len(lattice.own_rows) * lattice.L**2, 1)))
         self.count = lattice.L**3 * sum(
             float(weight(mu, np.arange(lattice.T)).sum()) for mu, _ in PLANES
         )
@@ -139,4 +144,4 @@ class _Traces:
     def total(self, links: Field) -> float:
         loops = self.lattice.zeros(9)
         self._loops.assign(loops, 1.0, links)
-        return self.lattice.dot(self._one, loops) / 3
+        return self.lattice.trace(loops).real / 3

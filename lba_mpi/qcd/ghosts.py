@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 
 from lba_mpi.numerics.space import Field
 from lba_mpi.parallel import mailboxes
-from lba_mpi.parallel.grid import ProcessGrid
 from lba_mpi.parallel.halo import ABOVE, AXIS, BELOW, describe_axis, end_exchange, receive, send
 from lba_mpi.parallel.jit import inline, kernel
 from lba_mpi.parallel.mailboxes import ELSEWHERE
@@ -23,6 +22,7 @@ from lba_mpi.parallel.mpi import Mpi, make_progress
 from lba_mpi.parallel.simd import aligned_zeros, load, store, vectors_in, zero
 from lba_mpi.parallel.simd.native import address_of, array_at
 from lba_mpi.qcd.hopping import AHEAD, BEHIND, half
+from lba_mpi.qcd.lattice import Lattice
 from lba_mpi.qcd.su3 import store_triple
 
 NOBODY = -1  # as a neighbour
@@ -92,12 +92,13 @@ def _unpack(psi: Field, halves: Field) -> None:
             store(psi, 12 * site + 6 + i, zero(psi))
 
 
-def ghosts_for(grid: ProcessGrid, half_row: Field, open_in_time: bool) -> Ghosts:
+def ghosts_for(lattice: Lattice, half_row: Field, open_in_time: bool) -> Ghosts:
     """For spinors whose rows are twice as long as this one."""
-    numbers = np.arange(np.prod(grid.padded)).reshape(grid.padded)
+    grid = lattice.grid
     axes, rows, used = [], [np.zeros((0, 2, 2), np.int64)], 0
     for mu in np.flatnonzero(np.greater(grid.ranks, 1)).tolist():
-        across = np.moveaxis(numbers, mu, 1)[1:-1]
+        across = np.moveaxis(lattice.rows, mu, 1)
+        across = across[lattice.lines[across[:, 1]] >= 0]
         rows.append(across[:, [[1, -2], [0, -1]]])
         face = len(across) * half_row.nbytes
         a, b, c, d, used = range(used, used + 5 * face, face)

@@ -1,8 +1,13 @@
-"""Heatbath and over-relaxation of the pure gauge theory, in three SU(2) subgroups. Collective.
+"""Heatbath and over-relaxation of the links, in three SU(2) subgroups. Collective.
 
 The method is Cabibbo and Marinari's. An SU(2) matrix [[a, b], [−b*, a*]] is the pair (a, b). Within
 a subgroup the weight is exp(k Re a), once the link has been turned to its position of least action.
+
+Links of one direction and parity do not see each other. So a sweep is reversed by reversing the
+order of the directions, of the parities and of the subgroups.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +31,7 @@ from lba_mpi.parallel.simd import (
 )
 from lba_mpi.qcd.gauge import Gauge
 from lba_mpi.qcd.su3 import (
+    Triple,
     column,
     dot,
     load_triple,
@@ -37,11 +43,11 @@ from lba_mpi.qcd.su3 import (
 
 
 @inline
-def _best_turn(u: Field, v: Field, at: int, i: int, j: int) -> tuple[Vector, Vector, Vector]:
+def _best_turn(u: Field, at: int, v: Field, place: int, i: int, j: int) -> Triple:
     """The (a, b) on rows i and j that maximises Re tr(g U V), and k."""
     first, second = load_triple(u, at + 3 * i), load_triple(u, at + 3 * j)
-    a = conj(dot(first, column(v, at, i))) + dot(second, column(v, at, j))
-    b = conj(dot(second, column(v, at, i))) - dot(first, column(v, at, j))
+    a = conj(dot(first, column(v, place, i))) + dot(second, column(v, place, j))
+    b = conj(dot(second, column(v, place, i))) - dot(first, column(v, place, j))
     k = sqrt(abs2(a) + abs2(b))
     return select(k > 1e-100, a / k, 1 + 0j), select(k > 1e-100, b / k, 0j), k
 
@@ -57,51 +63,67 @@ def _turn(u: Field, at: int, i: int, j: int, a: Vector, b: Vector) -> None:
 def _update_plane(
     u: Field,
     v: Field,
-    places: NDArray[np.int64],
+    mu: int,
+    sites: NDArray[np.int64],
+    backwards: bool,
     heatbath: Stream | None,
     line: int,
     originals: NDArray[np.int64],
     turns: Field,
     parts: Field,
 ) -> None:
-    """The links of one row that start at `places`. Lane l holds the same site as originals[l]."""
-    for subgroup in range(3):
+    """The links from these sites of one row. Lane l holds the same site as originals[l]."""
+    for subgroup in (2, 1, 0) if backwards else (0, 1, 2):
         i, j = subgroup, (subgroup + 1) % 3
-        for site in range(len(places)):
-            a, b, k = _best_turn(u, v, places[site], i, j)
+        for site in range(len(sites)):
+            a, b, k = _best_turn(u, 36 * sites[site] + 9 * mu, v, 9 * sites[site], i, j)
             store(turns, 2 * site, a)
             store(turns, 2 * site + 1, b)
             store(parts[0], site, k)
         if heatbath is not None:
             von_mises_fisher(later_draw(heatbath, subgroup), line, parts)
             for part in range(4):
-                for at in range(len(places) * LANES):
+                for at in range(len(sites) * LANES):
                     parts[part, at] = parts[part, at - at % LANES + originals[at % LANES]]
-        for site in range(len(places)):
+        for site in range(len(sites)):
             c, d = a, b = load(turns, 2 * site), load(turns, 2 * site + 1)
             if heatbath is not None:
                 c = join(load_real(parts[0], site), load_real(parts[1], site))
                 d = join(load_real(parts[2], site), load_real(parts[3], site))
-            _turn(u, places[site], i, j, c * a - d * conj(b), c * b + d * conj(a))
-    for at in places:
+            _turn(u, 36 * sites[site] + 9 * mu, i, j, c * a - d * conj(b), c * b + d * conj(a))
+    for site in sites:
+        at = 36 * site + 9 * mu
         store_unitary(u, at, load_triple(u, at), load_triple(u, at + 3))
 
 
-def sweep_links(gauge: Gauge, heatbath: Stream | None = None) -> None:
-    """A heatbath, which takes 24 draws from the stream, or without one an over-relaxation."""
-    lattice, tiling = gauge.lattice, gauge.lattice.tiling
-    _, first, which = np.unique(tiling.sites[0], return_index=True, return_inverse=True)
-    count = tiling.sites.size // 2
-    staples, turns = lattice.zeros(4 * 9), tiling.zeros(1, 1)[0]
-    for parity in range(2):
-        for mu in range(4):
-            gauge.staples[mu].assign(staples, gauge.beta / 3, gauge.links, parity)
-            stream = heatbath and heatbath._replace(draw=heatbath.draw + 3 * (4 * parity + mu))
-            places = 9 * (4 * tiling.shades + mu)
-            for row in np.flatnonzero(gauge.free[:, mu]):
-                parts = np.zeros((4, count + -count % BATCH))
-                where, line = places[lattice.parities[row] ^ parity], lattice.lines[row]
+def sweep_links(
+    gauge: Gauge,
+    heatbath: Stream | None = None,
+    backwards: bool = False,
+    pull: Callable[[int], Field] | None = None,
+    beta: float | None = None,
+) -> None:
+    """A heatbath, which takes 24 draws from the stream, or without one an over-relaxation.
+
+    Other fields may add exp Re tr(U_μ V) to the weight. `pull(μ)` gives that V, which no link in
+    direction μ may enter. They may also have changed `beta`.
+    """
+    lattice, tiling, order = gauge.lattice, gauge.lattice.tiling, -1 if backwards else 1
+    count, coupling = tiling.sites.size // 2, (gauge.beta if beta is None else beta) / 3
+    staples, turns = lattice.zeros(9), tiling.zeros(1, 1)[0]
+    parts = np.zeros((4, count + -count % BATCH))
+    for mu in range(4)[::order]:
+        others = pull(mu) if pull else None
+        for parity in range(2)[::order]:
+            gauge.staples[mu].assign(staples, coupling, gauge.links, parity)
+            if others is not None:
+                staples += others
+            stream = heatbath and heatbath._replace(draw=heatbath.draw + 3 * (2 * mu + parity))
+            for row in np.flatnonzero(gauge.free[:, mu]).tolist():
+                parts[0, count:] = 0  # leftovers would change how many numbers are drawn
+                links = gauge.links[row], staples[row], mu
+                sites, line = tiling.shades[lattice.parities[row] ^ parity], lattice.lines[row]
                 _update_plane(
-                    gauge.links[row], staples[row], where, stream, line, first[which], turns, parts
+                    *links, sites, backwards, stream, line, tiling.originals, turns, parts
                 )
             gauge.changed()

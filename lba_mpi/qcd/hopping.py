@@ -16,10 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lba_mpi.numerics.space import Field
-from lba_mpi.parallel.jit import inline
-from lba_mpi.parallel.simd import Vector, item, load, prefetch, store, vectors_in
+from lba_mpi.parallel.jit import inline, kernel
+from lba_mpi.parallel.simd import Vector, fma, item, load, prefetch, store, vectors_in
 from lba_mpi.qcd.gamma import times_e
 from lba_mpi.qcd.su3 import Triple, adjoint_times_column, fetched_triple, store_triple, times_column
+from lba_mpi.qcd.tiling import Table
 
 AHEAD, BEHIND = 0, 1
 
@@ -29,7 +30,7 @@ class Hopping(NamedTuple):
     parities: NDArray[np.int64]  # of t + x₁ in each row
     rows: NDArray[np.int64]  # `Lattice.neighbours`
     sites: NDArray[np.int64]  # `Tiling.neighbours`
-    scratch: Field  # half a spinor
+    scratch: Field  # two spinors
 
 
 class Pass(NamedTuple):
@@ -62,8 +63,10 @@ def neighbour(h: Hopping, shade: int, site: int, mu: int, way: int) -> tuple[int
     if mu < 2:
         return site, 0, 0
     at = 2 * (8 * site + 4 * shade + 2 * (mu - 2) + way)
-    across = (1 if way == AHEAD else -1) if item(h.sites, at + 1) else 0
-    return item(h.sites, at), across if mu == 2 else 0, across if mu == 3 else 0
+    edges, step = item(h.sites, at + 1), 1 if way == AHEAD else -1
+    if mu == 3:
+        return item(h.sites, at), 0, step if edges else 0
+    return item(h.sites, at), step if edges else 0, -step if edges == 2 else 0
 
 
 @inline
@@ -83,14 +86,17 @@ def half(psi: Field, site: int, mu: int, way: int, spin: int) -> Triple:
 
 
 @inline
-def _rebuild(out: Field, at: int, mu: int, spin: int, ahead: Vector, behind: Vector) -> None:
-    """Add what one component of the two u h gives to a spinor; direction 0 starts the sum."""
+def _rebuild(
+    out: Field, at: int, mu: int, spin: int, ahead: Vector, behind: Vector, lower_sign: float | None
+) -> None:
+    """Add what one component of the two u h gives to a spinor, or without a sign start the sum."""
     # e₀ is Hermitean, the others are anti-Hermitean; e₁ and e₂ exchange the spins.
     difference = behind - ahead if mu == 0 else ahead - behind
     other = 1 - spin if 0 < mu < 3 else spin
     upper, lower = ahead + behind, times_e(mu, difference, difference)[other]
-    if mu > 0:
-        upper, lower = upper + load(out, at + 3 * spin), lower + load(out, at + 6 + 3 * other)
+    if lower_sign is not None:
+        upper += load(out, at + 3 * spin)
+        lower = fma(lower_sign, lower, load(out, at + 6 + 3 * other))
     store(out, at + 3 * spin, upper)
     store(out, at + 6 + 3 * other, lower)
 
@@ -105,18 +111,27 @@ def _from_ahead(h: Hopping, p: Pass, mu: int, shade: int, site: int, spin: int) 
 
 @inline
 def _from_behind(
-    out: Field, h: Hopping, p: Pass, mu: int, shade: int, site: int, spin: int
+    out: Field, h: Hopping, p: Pass, mu: int, shade: int, site: int, spin: int, sign: float | None
 ) -> None:
     far, across_y, across_z = neighbour(h, shade, site, mu, BEHIND)
     moved = adjoint_times_column(p.hops_behind, 9 * far, half(p.psi_behind, far, mu, BEHIND, spin))
     behind = fetched_triple(moved, across_y, across_z)
     for colour in range(3):
         ahead = load(h.scratch, 3 * spin + colour)
-        _rebuild(out, 12 * site + colour, mu, spin, ahead, behind[colour])
+        _rebuild(out, 12 * site + colour, mu, spin, ahead, behind[colour], sign)
 
 
 @inline
-def _pass(out: Field, h: Hopping, mu: int, shade: int, p: Pass, then: Pass, blocks: Field) -> None:
+def _pass(
+    out: Field,
+    h: Hopping,
+    mu: int,
+    shade: int,
+    p: Pass,
+    then: Pass,
+    blocks: Field,
+    sign: float | None,
+) -> None:
     sites = vectors_in(out) // 12
     for site in range(sites):
         prefetch(then.hops_ahead, 9 * site, 9)
@@ -124,9 +139,9 @@ def _pass(out: Field, h: Hopping, mu: int, shade: int, p: Pass, then: Pass, bloc
         prefetch(then.hops_behind, 9 * site, 9)
         _from_ahead(h, p, mu, shade, site, 1)
         prefetch(blocks, 9 * (mu * sites + site), 9)
-        _from_behind(out, h, p, mu, shade, site, 0)
+        _from_behind(out, h, p, mu, shade, site, 0, sign)
         prefetch(then.psi_ahead, 12 * site, 12)
-        _from_behind(out, h, p, mu, shade, site, 1)
+        _from_behind(out, h, p, mu, shade, site, 1, sign)
         prefetch(then.psi_behind, 12 * site, 12)
 
 
@@ -135,8 +150,34 @@ def hop_plane(out: Field, h: Hopping, psi: Field, row: int, shade: int, wanted: 
     """out = Hψ on the sites of this row and shade."""
     t, x = pass_along(h, 0, psi, row, shade), pass_along(h, 1, psi, row, shade)
     y, z = pass_along(h, 2, psi, row, shade), pass_along(h, 3, psi, row, shade)
-    _pass(out, h, 0, shade, t, x, wanted.blocks)
-    _pass(out, h, 1, shade, x, y, wanted.blocks)
+    _pass(out, h, 0, shade, t, x, wanted.blocks, None)
+    _pass(out, h, 1, shade, x, y, wanted.blocks, 1.0)
     # z reads the same spinors as y, which leaves room to ask for others.
-    _pass(out, h, 2, shade, y, Pass(z.hops_ahead, z.hops_behind, *wanted.spinors), wanted.blocks)
-    _pass(out, h, 3, shade, z, wanted.first_pass, wanted.blocks)
+    then = Pass(z.hops_ahead, z.hops_behind, *wanted.spinors)
+    _pass(out, h, 2, shade, y, then, wanted.blocks, 1.0)
+    _pass(out, h, 3, shade, z, wanted.first_pass, wanted.blocks, 1.0)
+
+
+@inline
+def _add(out: Field, sign: float, h: Hopping, p: Pass, mu: int, shade: int, sites: Table) -> None:
+    for site in sites:
+        _from_ahead(h, p, mu, shade, site, 0)
+        _from_ahead(h, p, mu, shade, site, 1)
+        _from_behind(out, h, p, mu, shade, site, 0, sign)
+        _from_behind(out, h, p, mu, shade, site, 1, sign)
+
+
+@kernel
+def add_hops(
+    out: Field, sign: float, h: Hopping, psi: Field, mu: int, row: int, shade: int, sites: Table
+) -> None:
+    """out += H_μψ, the two hops along μ, on these sites of a row. A `sign` of −1 adds γ₅H_μψ."""
+    p = pass_along(h, mu, psi, row, shade)
+    if mu == 0:  # each direction gets a loop of its own
+        _add(out, sign, h, p, 0, shade, sites)
+    elif mu == 1:
+        _add(out, sign, h, p, 1, shade, sites)
+    elif mu == 2:
+        _add(out, sign, h, p, 2, shade, sites)
+    else:
+        _add(out, sign, h, p, 3, shade, sites)

@@ -1,10 +1,12 @@
 """The L³ × T lattice, split over the ranks along t and x₁.
 
-A field has one row for each plane (t, x₁) of a rank, ghosts included; `tiling` describes a row.
-Arrays of plain numbers are indexed [t, x₁, x₂, x₃, …]. Direction 0 is time.
+A field has one row for each plane (t, x₁) of a rank; `tiling` describes a row. Ghost rows lie on
+both sides of a direction that is split or open. Arrays of plain numbers are indexed
+[t, x₁, x₂, x₃, …]. Direction 0 is time.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 from mpi4py import MPI
@@ -13,10 +15,10 @@ from numpy.typing import NDArray
 from lba_mpi.numerics.space import Field, Space
 from lba_mpi.parallel.distributions import gaussians
 from lba_mpi.parallel.grid import ProcessGrid
-from lba_mpi.parallel.halo import Halo, halo_for
+from lba_mpi.parallel.halo import AXIS, Halo, describe_axis
 from lba_mpi.parallel.random import Stream
 from lba_mpi.parallel.sums import global_sum
-from lba_mpi.qcd.tiling import Tiling
+from lba_mpi.qcd.tiling import Table, Tiling
 
 Complex = NDArray[np.complex128]
 
@@ -24,25 +26,50 @@ EVEN, ODD = 0, 1
 
 
 class Lattice:
-    def __init__(self, comm: MPI.Intracomm, L: int, T: int, ranks: tuple[int, ...]) -> None:
+    def __init__(
+        self, comm: MPI.Intracomm, L: int, T: int, ranks: tuple[int, ...], open_in_time: bool
+    ) -> None:
         self.L, self.T = L, T
-        self.grid = ProcessGrid(comm, (T, L), ranks)
+        self.grid = grid = ProcessGrid(comm, (T, L), ranks)
         self.plain, self.tiling = Tiling(L, lanes=1), Tiling(L)
 
-        t, x1 = np.meshgrid(self.grid.coordinates(0), self.grid.coordinates(1), indexing="ij")
+        self._has_ghosts = ranks[0] > 1 or open_in_time, ranks[1] > 1
+        kept = tuple(slice(None) if ghosts else slice(1, -1) for ghosts in self._has_ghosts)
+        t, x1 = np.meshgrid(*(grid.coordinates(mu)[kept[mu]] for mu in range(2)), indexing="ij")
+        self.rows = np.arange(t.size).reshape(t.shape)
         self.times, self.parities = t.ravel(), (t + x1).ravel() % 2  # of each row
-        self.lines = self.grid.lines().ravel()
+        self.lines = grid.lines()[kept].ravel()
         self.own_rows = np.flatnonzero(self.lines >= 0)
-        # One step in each direction, as (rows, y, z).
-        self.steps = np.array([[self.grid.padded[1], 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]])
-        self.neighbours = _neighbours(self.grid)
-        self._sums = Space(self.lines, np.zeros(0), self.tiling.weight, global_sum(self.grid))
+
+        steps = np.ndindex(3, 3)
+        around = [np.roll(self.rows, (1 - by_t, 1 - by_x), (0, 1)) for by_t, by_x in steps]
+        self.around: Table = np.stack(around, axis=-1).reshape(-1, 3, 3)
+        """[row, 1 + steps in t, 1 + steps in x₁]: the row reached."""
+        ahead, behind = ([2, 1, 1, 1], [1, 2, 1, 1]), ([0, 1, 1, 1], [1, 0, 1, 1])
+        self.neighbours = np.stack([self.around[:, *way] for way in (ahead, behind)], -1).copy()
+        """[row, μ, ahead or behind]: the row of the next sites."""
+        self._sums = Space(self.lines, np.zeros(0), self.tiling.weight, global_sum(grid))
 
     def zeros(self, numbers: int) -> Field:
         return self.tiling.zeros(len(self.lines), numbers)
 
-    def halo(self, field: Field) -> Halo:
-        return halo_for(self.grid, field.reshape(*self.grid.padded, -1))
+    def ones(self) -> Field:
+        """One unit matrix per site."""
+        ones = self.zeros(9)
+        ones.reshape(-1, 9, 2, self.tiling.lanes)[:, ::4, 0] = 1
+        return ones
+
+    def fill_ghosts(self, field: Field) -> None:
+        """Corners included. Collective."""
+        axes = []
+        for mu in np.flatnonzero(self._has_ghosts).tolist():
+            stride = field.nbytes // (blocks := len(self.rows) if mu else 1)
+            layer = stride // self.rows.shape[mu]
+            faces, ghosts = (layer, stride - 2 * layer), (0, stride - layer)
+            form = blocks, layer, stride
+            axes.append(describe_axis(self.grid, mu, field.nbytes, form, faces, ghosts))
+        if axes:
+            Halo(np.array(axes, AXIS), self.grid.mpi).fill(field)
 
     def field(self, values: Complex, half: bool = False) -> Field:
         """The field with these values on this rank's planes, and zero ghosts."""
@@ -56,6 +83,18 @@ class Lattice:
         plain = self.plain.convert(field[self.own_rows], self.tiling, half).view(complex)
         return plain.reshape(*self.grid.local, self.L, self.L // 2 if half else self.L, -1)
 
+    def halves(self, values: Complex) -> tuple[Field, Field]:
+        """The fields with these values on the even and on the odd sites."""
+        even, odd = (self.field(values[sites], half=True) for sites in self._sites)
+        return even, odd
+
+    def joined(self, even: Field, odd: Field) -> Complex:
+        """The spinor [t, x₁, x₂, x₃, spin, colour] that has these `halves`."""
+        out = np.empty((*self._sites[EVEN].shape, 4, 3), complex)
+        for sites, half in zip(self._sites, (even, odd), strict=True):
+            out[sites] = self.values(half, half=True).reshape(-1, 4, 3)
+        return out
+
     def gaussians(self, stream: Stream, *shape: int) -> Complex:
         """For each of this rank's planes, an array of Gaussians with ⟨|z|²⟩ = 1."""
         lines = self.lines[self.own_rows].tolist()
@@ -65,14 +104,13 @@ class Lattice:
         """Re x†y over all ranks. Collective."""
         return self._sums.dot(x, y)
 
+    def trace(self, matrices: Field) -> complex:
+        """Σ tr over all ranks, of a field with one matrix per site. Collective."""
+        ones = self.ones()
+        return complex(self.dot(ones, matrices), self._sums.imaginary_dot(ones, matrices))
 
-def _neighbours(grid: ProcessGrid) -> NDArray[np.int64]:
-    """[row, μ, ahead or behind]: the row of the next sites. It is a ghost only across ranks."""
-    rows = np.arange(math.prod(grid.padded)).reshape(grid.padded)
-    table = np.tile(rows[..., None, None], (4, 2))
-    for mu, way in np.ndindex(2, 2):
-        to = np.arange(grid.padded[mu]) + (1, -1)[way]
-        if grid.ranks[mu] == 1:
-            to = (to - 1) % grid.local[mu] + 1
-        table[..., mu, way] = rows.take(to, mu, mode="clip")
-    return table.reshape(-1, 4, 2)
+    @cached_property
+    def _sites(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        planes = self.parities[self.own_rows].reshape(*self.grid.local, 1, 1)
+        parities = (planes + np.indices((self.L, self.L)).sum(axis=0)) % 2
+        return parities == EVEN, parities == ODD

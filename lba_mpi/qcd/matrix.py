@@ -3,7 +3,6 @@
 On a Schrödinger functional's slice t = 0, which has no quarks, M is 1.
 """
 
-import copy
 from collections.abc import Callable
 from functools import cached_property
 
@@ -15,14 +14,11 @@ from lba_mpi.numerics.space import Field, square
 from lba_mpi.parallel.jit import kernel
 from lba_mpi.parallel.simd import vectors_in, zero
 from lba_mpi.qcd.clover import plus_block_times
-from lba_mpi.qcd.gamma import GAMMA5
 from lba_mpi.qcd.gauge import Gauge
 from lba_mpi.qcd.lattice import EVEN, ODD, Complex
-from lba_mpi.qcd.quarks import Quarks
+from lba_mpi.qcd.quarks import Quarks, times_gamma5
 from lba_mpi.qcd.su3 import store_triple
 from lba_mpi.qcd.wavefront import FINISH, PLANE, START
-
-CHIRALITY = GAMMA5.diagonal().real[:, None]
 
 
 @kernel
@@ -49,51 +45,44 @@ class Matrix:
         self.quarks, self.swapped, self.limits = quarks, swapped, (tolerance, max_iterations)
         self.lattice = lattice = quarks.lattice
         # Quarks have room for one operator, so it is the links that are kept.
-        self.gauge = copy.copy(gauge)
-        self.gauge.links = lattice.zeros(4 * 9)
-        self.gauge.links[...] = gauge.links
-
-        own, (*planes, L) = lattice.own_rows, (*lattice.grid.local, 1, 1, lattice.L)
-        parities = (lattice.parities[own].reshape(planes) + np.indices((L, L)).sum(axis=0)) % 2
-        self.sites = parities == EVEN, parities == ODD
-        self.empty = (quarks.lines[own] < 0).reshape(lattice.grid.local)
+        self.gauge = gauge.copy()
+        self.empty = (quarks.lines[lattice.own_rows] < 0).reshape(lattice.grid.local)
 
     def apply(self, psi: Complex) -> Complex:
-        even, odd = (self.lattice.field(psi[sites], half=True) for sites in self.sites)
+        even, odd = self.lattice.halves(psi)
         halves = self._odd_rows(self.swapped(), odd, even), self._odd_rows(self.quarks, even, odd)
-        return self._joined(halves, CHIRALITY, psi)
+        return self._joined(*halves, psi)
 
     def solve(self, b: Complex) -> Complex:
         """ψ_o = ĉ₀ Q̂⁻¹ γ₅ (b_o + H A_ee⁻¹ b_e), and then ψ_e = A_ee⁻¹ (b_e + Hψ_o)."""
         quarks, q = self.quarks, self.quarks.operator(self.gauge)
         divided, even, odd = (q.space.zeros() for _ in range(3))
-        b_even = self.lattice.field(b[self.sites[EVEN]], half=True)
-        _divide_even(divided, q.blocks, b_even, quarks.rows)
-        source = self.lattice.field(CHIRALITY * b[self.sites[ODD]], half=True)
+        b_even, source = self.lattice.halves(b)
+        if quarks.has_clover:
+            _divide_even(divided, q.blocks, b_even, quarks.rows)
+        else:
+            divided[quarks.rows] = (b_even / quarks.diagonals[:, None])[quarks.rows]
         source -= self._odd_rows(quarks, divided, odd)
+        times_gamma5(source)
         self._solver.solve(square(q), square(quarks.in_single(q)), source)
         q.apply(odd, self._solver.x)
         odd *= q.c0
         q.complete(even, odd)
-        return self._joined((even + divided, odd), 1.0, b)
+        return self._joined(even + divided, odd, b)
 
     @cached_property
     def _solver(self) -> MixedConjugateGradient:
         return MixedConjugateGradient(self.quarks, *self.limits)
 
     def _odd_rows(self, quarks: Quarks, even: Field, odd: Field) -> Field:
-        """γ₅ (A_oo ψ_o − Hψ_e), which is Q̂'s way back from the even sites."""
+        """A_oo ψ_o − Hψ_e, which is Q̂'s way back from the even sites."""
         tasks = [(START, EVEN, 0), (FINISH, EVEN, 0), *((PLANE, ODD, row) for row in quarks.rows)]
-        q = quarks.operator(self.gauge)._replace(there_and_back=np.array(tasks), c0=1.0)
+        q = quarks.operator(self.gauge)._replace(there_and_back=np.array(tasks), c0=1.0, lower=1.0)
         q.work[0], out = even, q.space.zeros()
         q.apply(out, odd)
         return out
 
-    def _joined(
-        self, halves: tuple[Field, Field], factor: Complex | float, given: Complex
-    ) -> Complex:
-        out = np.empty(given.shape, complex)
-        for sites, half in zip(self.sites, halves, strict=True):
-            out[sites] = factor * self.lattice.values(half, half=True).reshape(-1, 4, 3)
+    def _joined(self, even: Field, odd: Field, given: Complex) -> Complex:
+        out = self.lattice.joined(even, odd)
         out[self.empty] = given[self.empty]
         return out

@@ -8,13 +8,17 @@ from mpi4py import MPI
 
 from lba_mpi.job import Job
 from lba_mpi.parallel.random import Generator, Stream
+from lba_mpi.qcd.bosons import Bosons, FilteredBosons
 from lba_mpi.qcd.boundary import Functional, one_loop_coefficients
+from lba_mpi.qcd.dirac import Clover, TwoHops
+from lba_mpi.qcd.flow import Flow
 from lba_mpi.qcd.gamma import GAMMA, GAMMA5
 from lba_mpi.qcd.gauge import Gauge
 from lba_mpi.qcd.heatbath import sweep_links
 from lba_mpi.qcd.lattice import Complex, Lattice
 from lba_mpi.qcd.matrix import Matrix
 from lba_mpi.qcd.momenta import Momenta
+from lba_mpi.qcd.polyakov import polyakov_loops
 from lba_mpi.qcd.quarks import Quarks
 
 
@@ -23,12 +27,14 @@ class Qcd:
 
     def __init__(self, job: Job, comm: MPI.Intracomm) -> None:
         self.job, functional = job, _functional(job)
-        self.lattice = Lattice(comm, job.lattice.L, job.lattice.T, job.process_grid_for(comm.size))
+        ranks = job.process_grid_for(comm.size)
+        self.lattice = Lattice(comm, job.lattice.L, job.lattice.T, ranks, functional is not None)
         self.grid = self.lattice.grid
         self.gauge = Gauge(self.lattice, job.beta, functional)
         antiperiodic = job.boundary == "antiperiodic"
         parameters = job.kappa, job.c_sw, job.c_M, antiperiodic, functional
         self.quarks = Quarks(self.lattice, *parameters)
+        self.radius = (8 * job.kappa) ** 2
         swapped = copy.copy(self.lattice)
         swapped.parities = 1 - swapped.parities
         self._swapped_quarks = cache(lambda: Quarks(swapped, *parameters))
@@ -43,8 +49,33 @@ class Qcd:
     def momenta(self) -> Momenta:
         return Momenta(self.gauge, self.quarks)
 
+    def bosons(self, roots: Complex) -> Bosons:
+        return Bosons(self.gauge, self.quarks, roots)
+
+    def filtered_bosons(self, n: int) -> FilteredBosons:
+        return FilteredBosons(self.gauge, self.quarks, n)
+
+    def hopping(self, q: Clover) -> TwoHops:
+        return TwoHops(q._replace(c0=1.0, lower=1.0))
+
     def matrix(self, tolerance: float, max_iterations: int) -> Matrix:
         return Matrix(self.quarks, self._swapped_quarks, self.gauge, tolerance, max_iterations)
+
+    def boundary_sources(self) -> tuple[Complex, Complex]:
+        """2κ c̃_t U₀†(0) P₊ on slice 1, with P₊ = (1 + γ₀)/2 given by its two eigenvectors."""
+        lattice, functional = self.lattice, self.gauge.functional
+        assert functional
+        below = lattice.values(self.gauge.links[lattice.around[:, 0, 1]])[..., :9]
+        below[lattice.grid.coordinates(0)[1:-1] != 1] = 0
+        colours = np.moveaxis(below.reshape(*below.shape[:-1], 3, 3).conj(), -2, 0)
+        spins = (np.eye(4) + GAMMA[0])[:2] / 2**0.5
+        return 2 * self.job.kappa * functional.c_t_tilde * colours, spins
+
+    def flow(self) -> Flow:
+        return Flow(self.gauge)
+
+    def polyakov_loops(self) -> Complex:
+        return polyakov_loops(self.gauge)
 
 
 def _functional(job: Job) -> Functional | None:

@@ -56,11 +56,12 @@ def _add_projected(pi: Field, at: int, scale: float, w: Field, place: int) -> No
 
 
 @kernel
-def _project_noise(pi: Field, noise: Field, free: NDArray[np.bool_]) -> None:
+def add_projections(pi: Field, w: Field, free: NDArray[np.bool_]) -> None:
+    """Π += [W]."""
     for row in range(len(pi)):
         for link in range(vectors_in(pi[row]) // 9):
             if free[row, link % 4]:
-                _add_projected(pi[row], 9 * link, 1.0, noise[row], 9 * link)
+                _add_projected(pi[row], 9 * link, 1.0, w[row], 9 * link)
 
 
 @kernel
@@ -99,25 +100,24 @@ def _move(u: Field, pi: Field, free: NDArray[np.bool_], step: float) -> None:
                 store_unitary(u[row], at, first, second)
 
 
-class Momenta:
-    def __init__(self, gauge: Gauge, quarks: Quarks) -> None:
-        self.gauge, self.quarks, self.lattice = gauge, quarks, gauge.lattice
-        self.grid = self.lattice.grid
+class LinkMomenta:
+    """Without quarks."""
+
+    def __init__(self, gauge: Gauge) -> None:
+        self.gauge, self.lattice, self.grid = gauge, gauge.lattice, gauge.lattice.grid
         self._pi, self._staples = self.lattice.zeros(4 * 9), self.lattice.zeros(4 * 9)
-        self._forces = QuarkForces(gauge, quarks, self._staples)
         self._product = aligned_zeros((9 * 2 * LANES,))
 
     @property
     def values(self) -> Field:
         """Π, with all kicks so far."""
-        self._forces.finish()
         _absorb(self._pi, self.gauge.links, self._staples, self.gauge.free, self._product)
         return self._pi
 
     def draw(self, stream: Stream) -> None:
         noise = self.lattice.field(self.lattice.gaussians(stream, self.lattice.L**2, 4 * 9))
         self.values.fill(0)
-        _project_noise(self._pi, noise, self.gauge.free)
+        add_projections(self._pi, noise, self.gauge.free)
 
     def energy(self) -> float:
         pi = self.values
@@ -129,9 +129,21 @@ class Momenta:
             _move(self.gauge.links, pi, self.gauge.free, step / parts)
         self.gauge.changed()
 
-    def kick_by_gauge(self, step: float) -> None:
+    def kick_by_gauge(self, step: float, beta: float | None = None) -> None:
         """Follow the force of the plaquette action."""
-        self.gauge.all_staples.add(self._staples, -step * self.gauge.beta / 3, self.gauge.links)
+        beta = self.gauge.beta if beta is None else beta
+        self.gauge.all_staples.add(self._staples, -step * beta / 3, self.gauge.links)
+
+
+class Momenta(LinkMomenta):
+    def __init__(self, gauge: Gauge, quarks: Quarks) -> None:
+        super().__init__(gauge)
+        self.quarks, self._forces = quarks, QuarkForces(gauge, quarks, self._staples)
+
+    @property
+    def values(self) -> Field:
+        self._forces.finish()
+        return super().values
 
     def kick_by_quarks(self, step: float, q: Clover, xi: Field, omega: Field) -> None:
         """Follow the force of an action that varies as δS = −2 Re ξ† δQ̂ ω."""

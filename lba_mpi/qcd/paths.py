@@ -60,7 +60,7 @@ class PathSum:
         words: dict[int, list[Word]] = defaultdict(list)
         for path in paths:
             weights = np.full(len(lattice.lines), path.weight, float)
-            words[path.slot].append((_factors(lattice, path), weights))
+            words[path.slot].append((_factors(path), weights))
         products = [p for slot in words for p in _horner(Factor(OUT, slot), words[slot])]
         self._lattice, self._table = lattice, np.array([product[:3] for product in products])
         self._weights = np.array([product.weight for product in products])
@@ -99,6 +99,7 @@ class PathSum:
             overwrites,
             rows,
             sites,
+            lattice.around,
             lattice.tiling.shifts,
             self._spare,
         )
@@ -127,14 +128,15 @@ def _begins_a_sum(products: list[Product]) -> NDArray[np.bool_]:
     return np.array(begins)
 
 
-def _factors(lattice: Lattice, path: Path) -> list[Factor]:
-    here = path.start.sign * lattice.steps[path.start.mu] if path.start else np.zeros(3, int)
+def _factors(path: Path) -> list[Factor]:
+    steps = np.eye(4, dtype=int)
+    here = path.start.sign * steps[path.start.mu] if path.start else np.zeros(4, int)
     factors = []
     for letter in path.word:
         if isinstance(letter, Insert):
             factors.append(Factor(INSERTIONS, letter.slot, 0, *here))
         else:
-            there = here + letter.sign * lattice.steps[letter.mu]
+            there = here + letter.sign * steps[letter.mu]
             backwards = letter.sign < 0
             factors.append(
                 Factor(LINKS, letter.mu, int(backwards), *(there if backwards else here))

@@ -32,7 +32,8 @@ class Factor(NamedTuple):
     field: int
     slot: int
     adjoint: int = 0
-    by_rows: int = 0
+    by_t: int = 0
+    by_x: int = 0
     by_y: int = 0
     by_z: int = 0
 
@@ -48,9 +49,9 @@ class Place(NamedTuple):
 
 
 @inline
-def _place(fields: tuple[Field, ...], factor: Table, row: int, shifts: Table) -> Place:
-    field, slot, adjoint, by_rows, by_y, by_z = factor
-    data = fields[field][0 if field == BRACKETS else row + by_rows]
+def _place(fields: tuple[Field, ...], factor: Table, around: Table, shifts: Table) -> Place:
+    field, slot, adjoint, by_t, by_x, by_y, by_z = factor
+    data = fields[field][0 if field == BRACKETS else around[1 + by_t, 1 + by_x]]
     stride = vectors_in(data) // shifts.shape[2]
     return Place(data, 9 * slot, stride, adjoint != 0, shifts[1 + by_y, 1 + by_z])
 
@@ -97,6 +98,7 @@ def multiply(
     overwrites: NDArray[np.bool_],
     rows: Table,
     sites: Table,
+    around: Table,
     shifts: Table,
     spare: Field,
 ) -> None:
@@ -110,9 +112,9 @@ def multiply(
             if weight == 0 and not overwrite:
                 continue
             operands = _, left, right = (
-                _place(fields, table[j, 0], row, shifts),
-                _place(fields, table[j, 1], row, shifts),
-                _place(fields, table[j, 2], row, shifts),
+                _place(fields, table[j, 0], around[row], shifts),
+                _place(fields, table[j, 1], around[row], shifts),
+                _place(fields, table[j, 2], around[row], shifts),
             )
             # Each case gets a loop of its own, free of these branches.
             if left.adjoint and right.adjoint:

@@ -102,6 +102,16 @@ def adjoint_times_column(field: Field, at: int, v: Triple) -> Triple:
 
 
 @inline
+def add_outer_products(field: Field, at: int, pairs: Field, count: int) -> None:
+    """M += Σ u v†, for so many pairs of triples (u, v)."""
+    for a in range(3):
+        row = load_triple(field, at + 3 * a)
+        for k in range(count):
+            row = plus_scaled(row, load(pairs, 6 * k + a), conjugate(load_triple(pairs, 6 * k + 3)))
+        store_triple(field, at + 3 * a, row)
+
+
+@inline
 def _normalised(v: Triple) -> Triple:
     return scaled(1.0 / sqrt(abs2(v[0]) + abs2(v[1]) + abs2(v[2])), v)
 

@@ -4,6 +4,9 @@ The plane is cut into equal rectangles with even sides, one per lane, and vector
 holds the site (y, z) of every rectangle. A step over a rectangle's edge rolls the lanes. If there
 are more lanes than rectangles, they hold the plane several times over.
 
+Single precision has more lanes to fill, so it also takes rectangles of odd height. Each layer of
+them is then shifted against the one below by that height, which keeps all lanes at one parity.
+
 A field has one row per plane. A *half* field has the sites of one parity only, and keeps vector
 site p at p // 2. Within a row, they are those of one *shade*, which is the parity of y + z.
 """
@@ -11,9 +14,9 @@ site p at p // 2. Within a row, they are those of one *shade*, which is the pari
 import math
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from lba_mpi.numerics.mixed import convert
+from lba_mpi.numerics.mixed import Places, convert
 from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.jit import inline
 from lba_mpi.parallel.simd import BITS, Vector, aligned_zeros, roll_tile, tile
@@ -37,16 +40,21 @@ class Tiling:
     def __init__(self, L: int, dtype: DTypeLike = np.float64, lanes: int = 0) -> None:
         self.dtype = np.dtype(dtype)
         self.lanes = lanes or BITS // 8 // self.dtype.itemsize
-        pieces = [math.gcd(L // 2, count) for count in tile(self.lanes)]
-        self.sides = rows, columns = L // pieces[0], L // pieces[1]
-        self.weight = math.prod(pieces) / self.lanes
+        along_y, along_z = tile(self.lanes)
+        rows = L // math.gcd(L if self.dtype == np.float32 else L // 2, along_y)
+        columns, shear = L // math.gcd(L // 2, along_z), rows * (rows % 2)
+        self.sides, self.weight = (rows, columns), L * L / (rows * columns * self.lanes)
 
-        y, z, lane_y, lane_z = np.indices((*self.sides, *tile(self.lanes)))
-        sites = (y + rows * lane_y) % L * L + (z + columns * lane_z) % L
+        y, z, lane_y, lane_z = np.indices((*self.sides, along_y, along_z))
+        sites = (y + rows * lane_y) % L * L + (z + shear * lane_y + columns * lane_z) % L
         self.sites = sites.reshape(-1, self.lanes)  # [vector site, lane] → x₂ L + x₃
+        _, first, which = np.unique(self.sites[0], return_index=True, return_inverse=True)
+        self.originals = first[which]
+        """For each lane, the first that holds the same sites."""
 
         by_y, by_z, y, z = np.indices((3, 3, *self.sides)).reshape(4, 3, 3, -1)
-        (across_y, y), (across_z, z) = divmod(y + by_y - 1, rows), divmod(z + by_z - 1, columns)
+        across_y, y = divmod(y + by_y - 1, rows)
+        across_z, z = divmod(z + by_z - 1 - shear * across_y, columns)
         self.shifts = np.stack([y * columns + z, across_y, across_z], axis=-1)
         """[1 + steps in y, 1 + steps in z, vector site]: the site reached, and edges crossed."""
         parities = np.indices(self.sides).sum(axis=0).ravel() % 2
@@ -56,10 +64,10 @@ class Tiling:
     def neighbours(self) -> Table:
         """[site, shade, μ − 2, ahead or behind], with sites counted as in a half field.
 
-        An entry is the next site, and whether the step to it crosses an edge.
+        An entry is the next site, and how many edges the step to it crosses.
         """
         steps = self.shifts[[[2, 0], [1, 1]], [[1, 1], [2, 0]]][:, :, self.shades.T]
-        table = np.stack([steps[..., 0] // 2, steps[..., 1:].any(axis=-1)], axis=-1)
+        table = np.stack([steps[..., 0] // 2, abs(steps[..., 1:]).sum(axis=-1)], axis=-1)
         return np.ascontiguousarray(table.transpose(2, 3, 0, 1, 4))
 
     def zeros(self, rows: int, numbers: int, half: bool = False) -> Field:
@@ -67,16 +75,24 @@ class Tiling:
         return aligned_zeros((rows, self.sites.size * numbers * (1 if half else 2)), self.dtype)
 
     def convert(self, field: Field, source: "Tiling", half: bool = False) -> Field:
-        """A copy in this tiling and precision of a field in another."""
+        """A copy in this tiling of a field in another. Half fields must be in double precision."""
         numbers = field.shape[1] // source.sites.size // (1 if half else 2)
         out = self.zeros(len(field), numbers, half)
-        convert(out, field, self.places_in(source, numbers, half))
+        convert(out, field, self.places_in(source, numbers, [0] if half else None))
         return out
 
-    def places_in(self, source: "Tiling", numbers: int, half: bool) -> NDArray[np.uint32]:
-        """For each real in a row of such a field, its place in a row of the other tiling."""
-        mine, theirs = (t.sites[::2] // 2 if half else t.sites for t in (self, source))
-        _, found = np.unique(theirs, return_index=True)
-        site, lane = divmod(found[mine][:, None], source.lanes)
-        reals = 2 * numbers * site + np.arange(2 * numbers)[:, None]
-        return (reals * source.lanes + lane).astype(np.uint32).ravel()
+    def places_in(self, source: "Tiling", numbers: int, shades: ArrayLike | None = None) -> Places:
+        """For whole fields, or for half fields whose rows have these `shades`."""
+        if shades is None:
+            tables = [_places(self.sites, source.sites, numbers)]
+        else:
+            halves = zip(self.sites[self.shades], source.sites[source.shades], strict=True)
+            tables = [_places(mine, theirs, numbers) for mine, theirs in halves]
+        return Places(np.array(tables), np.array(0 if shades is None else shades).ravel())
+
+
+def _places(mine: Table, theirs: Table, numbers: int) -> NDArray[np.uint32]:
+    sites, found = np.unique(theirs, return_index=True)
+    site, lane = divmod(found[np.searchsorted(sites, mine)][:, None], lanes := theirs.shape[1])
+    reals = 2 * numbers * site + np.arange(2 * numbers)[:, None]
+    return (reals * lanes + lane).astype(np.uint32).ravel()

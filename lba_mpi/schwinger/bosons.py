@@ -22,11 +22,17 @@ from lba_mpi.schwinger.quarks import Quarks, times_gamma5
 from lba_mpi.schwinger.tiling import ODD
 
 
+def q_ops_for(n: int) -> float:
+    """Elser's count: 3.5 operations for each field and 4 for the links, in each pair of sweeps."""
+    return 3.5 * n + 4
+
+
 class Bosons:
     """One field for each root z_k. They start at zero; so do spare lanes, which stay there."""
 
     def __init__(self, gauge: Gauge, quarks: Quarks, roots: NDArray[np.complex128]) -> None:
         self.gauge, self.quarks, self.n = gauge, quarks, len(roots)
+        self.q_ops = q_ops_for(self.n)
         lattice, groups = gauge.lattice, -(-self.n // LANES)
         self.phi = aligned_zeros((lattice.slices + 2, groups, lattice.L * 4 * LANES))
         self._saved = np.empty_like(self.phi), np.empty_like(gauge.links)

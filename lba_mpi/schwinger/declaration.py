@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from lba_mpi.job import ChargeStart, Dynamical, FilteredLba, Hmc, Job, Lba
+from lba_mpi.job import ChargeStart, Corrected, Dynamical, FilteredLba, Hmc, Job, Lba, Phmc
 from lba_mpi.job.lattice import Lattice
 from lba_mpi.job.models import Declaration
 from lba_mpi.job.section import Refusal
@@ -12,6 +12,7 @@ from lba_mpi.job.section import Refusal
 LIBRARIES = 250_000_000  # bytes for Python, numba, MPI and HDF5
 BYTES_PER_SITE = 1500
 BYTES_PER_SITE_AND_BOSON = 130
+BYTES_PER_SITE_AND_FACTOR = 32  # of PHMC's polynomial
 BOSON_LANES = 8  # boson fields are stored in whole SIMD vectors
 BYTES_FOR_FIT = 1000  # per site: the powers of K, and the solvers' directions
 BYTES_FOR_DETERMINANT = 30_000_000  # the winding step's L × L matrices, at the largest L
@@ -41,7 +42,10 @@ def _memory(job: Job, ranks: int) -> int:
     per_site, matrices = BYTES_PER_SITE + BYTES_PER_SITE_AND_PAIR * ((job.flavours - 1) // 2), 0
     if isinstance(algorithm, Lba):
         per_site += BYTES_PER_SITE_AND_BOSON * BOSON_LANES * math.ceil(algorithm.n / BOSON_LANES)
-        matrices = 3 * 16 * (2 * sites) ** 2 if algorithm.scheme.dense else 0
+    if isinstance(algorithm, Phmc):
+        per_site += BYTES_FOR_FIT + BYTES_PER_SITE_AND_FACTOR * algorithm.n
+    if isinstance(algorithm, Corrected) and algorithm.dense:
+        matrices = 3 * 16 * (2 * sites) ** 2
     if isinstance(algorithm, FilteredLba):
         per_site += BYTES_FOR_FIT + BYTES_PER_SITE_AND_BOSON * 2 * algorithm.n
     if isinstance(algorithm, Dynamical) and algorithm.winding:
@@ -62,9 +66,9 @@ DECLARATION = Declaration(
     spinor=(2,),
     offers=frozenset(
         {"bosons", "filter", "whole operator", "winding", "global heatbath", "charged start"}
-        | {"charge", "polyakov loops", "propagators", "antiperiodic space", "flavours"}
+        | {"charge", "polyakov loops", "propagators", "singlets", "antiperiodic space", "flavours"}
     ),
-    instead={},
+    instead={"rho": "in two dimensions the vector channel is `pion_g1` of `mesons`"},
     measure=("plaquette", "charge"),
     rules=_rules,
     memory=_memory,

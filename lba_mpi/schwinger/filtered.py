@@ -16,6 +16,7 @@ from lba_mpi.parallel.distributions import GAUSSIAN_BLOCK, gaussians
 from lba_mpi.parallel.halo import halo_for
 from lba_mpi.parallel.random import Stream
 from lba_mpi.parallel.simd import LANES, aligned_zeros
+from lba_mpi.schwinger.bosons import q_ops_for
 from lba_mpi.schwinger.filtered_kernels import FilteredKernels
 from lba_mpi.schwinger.gauge import Gauge
 from lba_mpi.schwinger.link_sweep import sweep_links
@@ -27,7 +28,7 @@ class FilteredBosons:
     """n fields, which start at zero."""
 
     def __init__(self, gauge: Gauge, quarks: EvenOddQuarks, n: int) -> None:
-        self.gauge, self.quarks, self.n = gauge, quarks, n
+        self.gauge, self.quarks, self.n, self.q_ops = gauge, quarks, n, q_ops_for(n)
         self.shifted = copy(gauge)  # the same links, with a β of their own
         lattice, rows, reals = gauge.lattice, len(gauge.links), 4 * gauge.lattice.L
         self.tiling = tiling = Tiling(lattice.grid, lattice.L, float, (EVEN, ODD))

@@ -112,5 +112,7 @@ class Momenta:
         For Q̂ that is the same as for Q, once ξ and ω are completed on the even sites.
         """
         quarks = self.quarks
+        if xi.dtype == np.float32:
+            q, xi, omega = quarks.operator(self.gauge), *map(quarks.to_double, (xi, omega))
         spinors = quarks.completed(q, xi), quarks.completed(q, omega)
         _kick_hops(self.values, quarks.hops(self.gauge), *spinors, -2 * step * quarks.c0)

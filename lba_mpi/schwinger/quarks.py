@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lba_mpi.numerics.mixed import Rounding, convert
+from lba_mpi.numerics.mixed import Places, Rounding, convert
 from lba_mpi.numerics.space import Field, Space
 from lba_mpi.parallel.distributions import gaussians
 from lba_mpi.parallel.random import Stream
@@ -16,7 +16,7 @@ from lba_mpi.parallel.sums import share_lines
 from lba_mpi.schwinger.gauge import Gauge
 from lba_mpi.schwinger.lattice import SPACE, TIME, Lattice
 from lba_mpi.schwinger.schur import Schur
-from lba_mpi.schwinger.tiling import EVEN, ODD, Pairs, Places, Tiling
+from lba_mpi.schwinger.tiling import EVEN, ODD, Pairs, Tiling
 from lba_mpi.schwinger.wilson import Wilson
 
 GAMMA0 = np.array([[1, 0], [0, -1]], complex)
@@ -58,8 +58,8 @@ class Quarks:
             for dtype in (np.float64, np.float32)
         )
         self.space, self.single_space = self.tiling.space, single.space
-        self.rounding = Rounding(single.places_in(self.tiling), self.tiling.places_in(single))
-        self._hop_places = self._single_hop_tiling.places_in(self._hop_tiling)
+        self.rounding = Rounding(_places(single, self.tiling), _places(self.tiling, single))
+        self._hop_places = _places(self._single_hop_tiling, self._hop_tiling)
         self._build, self._build_single = self._builder(self.tiling), self._builder(single)
         self._hop_unit = 1.0 if self.even_odd else self.c0  # of the hops in an operator
         self._operator_weights = self._hop_unit * self.weights
@@ -78,6 +78,9 @@ class Quarks:
     def operator(self, gauge: Gauge) -> Any:
         """The operator on the links as they are now; it keeps its own copy of them."""
         return self._build(self._hop_tiling.pack(gauge.links * self._operator_weights))
+
+    def kept(self, q: Any) -> Any:
+        return q
 
     def completed(self, q: Any, spinor: Field) -> Pairs:
         """[t, x, spin] on all sites, ghosts included. Collective."""
@@ -135,6 +138,10 @@ class EvenOddQuarks(Quarks):
     def _builder(self, tiling: Tiling) -> Callable[[Field], Any]:
         work = aligned_zeros((2, *tiling.space.zeros().shape), tiling.dtype)
         return partial(Schur, tiling.space, self.c0, self.lattice.first, tiling.halo, work)
+
+
+def _places(tiling: Tiling, source: Tiling) -> Places:
+    return Places(tiling.places_in(source)[None], np.zeros(1, np.int64))
 
 
 def _converted(space: Space, field: Field, places: Places) -> Field:

@@ -13,13 +13,13 @@ from threadpoolctl import threadpool_limits
 
 from lba_mpi.algorithms.base import Record
 from lba_mpi.algorithms.build import build_algorithm
-from lba_mpi.algorithms.local_bosonic import LocalBosonic
 from lba_mpi.algorithms.quenched import External
 from lba_mpi.errors import InputError, SimulationError
 from lba_mpi.job import Job, Measurement
+from lba_mpi.job.measurements import MEASUREMENTS
 from lba_mpi.job.schema import digest
 from lba_mpi.measurements import Series, built_in
-from lba_mpi.model import Distributed, Model, WithFlavours, WithWinding
+from lba_mpi.model import Distributed, Model, Streams, WithFlavours, WithWinding
 from lba_mpi.parallel import cache
 from lba_mpi.parallel.random import COMMON, Generator
 from lba_mpi.simulation.alike import check_alike
@@ -53,6 +53,7 @@ class Chain:
         }
         self.replica, self._log_weight = replica, math.nan
         self._sign: float | None = None
+        self._is_moved = False
         self.job, self.model = job, build_model(job, comm)
         _load_kernels(self.model)
         self.process_grid = self.model.grid.ranks
@@ -65,28 +66,29 @@ class Chain:
         self.algorithm = (
             External(self._lay_down) if external else build_algorithm(self.model, self.generator)
         )
-        self.measurements = {name: built_in(name) for name in job.measure.keys() - self.functions}
         self.model.lay_down(self.generator, 0)
 
     def start_from(self, links: NDArray[np.complex128]) -> None:
         self.model.gauge.assign(links)
-        self._log_weight, self._sign = math.nan, None
+        self._log_weight, self._sign, self._is_moved = math.nan, None, True
 
     def refit(self, number: int) -> float:
-        """Before this update, fit the algorithm's state to the links. Returns the Q operations."""
-        algorithm = getattr(self.algorithm, "inner", self.algorithm)
-        return algorithm.redraw(number) if isinstance(algorithm, LocalBosonic) else 0
+        """Fit the algorithm's state to links from `start_from`. Returns the Q operations."""
+        is_due, self._is_moved = self._is_moved, False
+        return self.algorithm.redraw(number) if is_due else 0
 
     def start_from_file(self, path: str) -> str:
         """Verify the field, give each rank its block, and return the field's digest."""
-        block, comm = self.state()["links"], self.model.grid.comm
+        block, comm = self.block(self.model.gauge), self.model.grid.comm
         links, field_digest = load_links(Path(path), self.job, block, comm)
         self.start_from(links)
         return field_digest
 
     def update(self, number: int) -> Record:
         """`number` counts from 0, and includes thermalisation, whose first half is not exact."""
+        q_ops = self.refit(number)
         record = self.algorithm.update(number, exact=number >= self.job.thermalization // 2)
+        record["q_ops"] += q_ops
         if self.job.has_sign:
             record["sign"], q_ops = cast(WithFlavours, self.model).sign()
             record["q_ops"] += q_ops
@@ -104,7 +106,7 @@ class Chain:
             if self.job.has_sign:
                 header["sign"] = self._sign or cast(WithFlavours, self.model).sign()[0]
         header = header | ({"phi_prime": job["sf"]["phi_prime"]} if "sf" in job else {})
-        links = whole(self.model, self.model.gauge.own)
+        links = whole(self.model.grid, self.model.gauge.own)
         return Field._trusted(links, job, header, self.model.grid.comm)
 
     @cached_property
@@ -116,7 +118,7 @@ class Chain:
         """What is due after that update; intervals count from the end of thermalisation."""
         done = number + 1 - self.job.thermalization
         series: Series = {}
-        field = None
+        field, shared = None, dict[Any, Streams]()
         for name, options in self.job.measure.items():
             if done % options.every or (done <= 0 and type(options) is not Measurement):
                 continue
@@ -124,26 +126,31 @@ class Chain:
                 field = field or self.field(number + 1)
                 series[name] = self.functions[name](field, self.inputs.key, number)
             else:
-                streams = partial(self._measuring_for(name, number).stream, name, number)
-                series |= self.measurements[name](self.model, options, streams)
+                generator, purpose = (
+                    self._measuring_for(name, number),
+                    MEASUREMENTS[name].shares or name,
+                )
+                streams: Streams = partial(generator.stream, purpose, number)
+                streams = shared.setdefault((generator, purpose), streams)
+                series |= built_in(name)(self.model, options, streams)
         return {name: np.asarray(values, np.float64) for name, values in series.items()}
 
     def state(self) -> dict[str, Block]:
         """This rank's part of all that the chain's future depends on."""
-        grid, blocks = self.model.grid, {}
-        for name, field in self._fields().items():
-            data, split = field.own, len(grid.extents)
-            offset = grid.offset + (0,) * (data.ndim - split)
-            blocks[name] = Block(data, offset, grid.extents + data.shape[split:])
-        for name, data in self._numbers().items():
-            blocks[name] = Block.whole(data)
-        return blocks
+        blocks = {name: self.block(field) for name, field in self._fields().items()}
+        return blocks | {name: Block.whole(data) for name, data in self._numbers().items()}
+
+    def block(self, field: Distributed) -> Block:
+        grid, data = self.model.grid, field.own
+        others = data.shape[len(grid.extents) :]
+        return Block(data, grid.offset + (0,) * len(others), grid.extents + others)
 
     def restore(self, blocks: dict[str, NDArray[Any]]) -> None:
         for name, field in self._fields().items():
             field.assign(blocks[name])
         for name, data in self._numbers().items():
             data[...] = blocks[name]
+        self._is_moved = False
 
     def _measuring_for(self, name: str, number: int) -> Generator:
         """An added measurement must not use up the RANLUX numbers of the earlier ones."""
@@ -161,7 +168,7 @@ class Chain:
         listed = ensemble["fields"][number]
         try:
             field = on_first(comm, lambda: open_listed(listed, self.job))
-            self.start_from(read_links(field, self.state()["links"], comm))
+            self.start_from(read_links(field, self.block(self.model.gauge), comm))
         except InputError as error:  # by now the run has written
             raise SimulationError(f"{error}. Restore or remove it, and start again") from error
         field.log_weight, field.approximate = listed["log_weight"], ensemble["approximate"]

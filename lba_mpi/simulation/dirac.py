@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from mpi4py import MPI
 
     from lba_mpi.model import Matrix, Model, WithMatrix
+    from lba_mpi.parallel.grid import ProcessGrid
 
 Complex = NDArray[np.complex128]
 
@@ -61,11 +62,11 @@ def own_part(model: "Model") -> Region:
     return region(model.grid.offset, model.grid.local)
 
 
-def whole(model: "Model", own: Complex) -> Complex:
+def whole(grid: "ProcessGrid", own: Complex) -> Complex:
     """From the ranks' blocks. Collective. Summed as integers, even a zero keeps its sign."""
     from lba_mpi.parallel.sums import share_lines
 
-    return share_lines(model.grid, np.ascontiguousarray(own).view(np.int64)).view(complex)
+    return share_lines(grid, np.ascontiguousarray(own).view(np.int64)).view(complex)
 
 
 def complex_array(given: ArrayLike, name: str) -> Complex:
@@ -101,7 +102,7 @@ class Dirac:
     def apply(self, psi: ArrayLike) -> Complex:
         """Mψ."""
         psi, _ = self._checked("apply", psi)
-        return whole(self._model, self._matrix.apply(psi[self._own]))
+        return whole(self._model.grid, self._matrix.apply(psi[self._own]))
 
     def solve(
         self, psi: ArrayLike, tolerance: float = TOLERANCE, max_iterations: int = MAX_ITERATIONS
@@ -112,7 +113,7 @@ class Dirac:
         psi, largest = self._checked("solve", psi, tolerance, max_iterations)
         self._limit(tolerance, int(max_iterations))
         scale = math.ldexp(1, max(math.frexp(largest)[1] - 1, -1022))  # no square may underflow
-        return scale * whole(self._model, self._matrix.solve(psi[self._own] * (1 / scale)))
+        return scale * whole(self._model.grid, self._matrix.solve(psi[self._own] * (1 / scale)))
 
     def as_linear_operator(self) -> Any:
         """M as a SciPy `LinearOperator` on flattened spinors. Its adjoint, `.H`, is γ⁵Mγ⁵."""

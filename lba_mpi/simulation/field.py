@@ -3,15 +3,20 @@
 import json
 import os
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import ValidationError
 
 from lba_mpi.errors import InputError
-from lba_mpi.job import Job
-from lba_mpi.simulation.dirac import Complex, Dirac, complex_array, model_for, own_part
+from lba_mpi.job import Job, WilsonFlow, make_job
+from lba_mpi.job.measurements import MEASUREMENTS
+from lba_mpi.job.schema import digest
+from lba_mpi.job.section import first_refusal
+from lba_mpi.simulation.dirac import Complex, Dirac, complex_array, model_for, own_part, whole
 from lba_mpi.simulation.together import agree, communicator
 from lba_mpi.simulation.verdicts import approximation_of
 from lba_mpi.storage.blocks import Region
@@ -23,6 +28,8 @@ from lba_mpi.storage.ranks import on_first
 
 if TYPE_CHECKING:
     from mpi4py import MPI
+
+    from lba_mpi.model import Flow, WithMatrix
 
 INHERITED = ("beta", "kappa", "c_sw", "boundary", "sf")
 
@@ -122,12 +129,64 @@ class Field:
             return stored.survey.plaquette(stored.phi_prime)
         return u1_plaquette_and_charge(self._links)[0]
 
-    def charge(self) -> int:
-        """The topological charge Σ arg P / 2π, in 2D."""
+    def charge(self) -> float:
+        """The topological charge: in 2D Σ arg P / 2π, which is whole.
+
+        In 4D it comes from the clover leaves, and nears a whole number only on a `flowed` field.
+        """
         if self._links.ndim > 3:
-            raise InputError("the charge is measured in two dimensions only")
+            return self._flow("charge").charge()
         model = self._model("charge")
         return int(model.charge()) if model else u1_plaquette_and_charge(self._links)[1]
+
+    def energy(self) -> float:
+        """In 4D, the energy density E from the clover leaves."""
+        return self._flow("energy").energy()
+
+    def flowed(self, time: float, step: float = 0.05) -> "Field":
+        """In 4D, the field after this time of the Wilson flow, in equal steps of at most `step`.
+
+        It keeps this field's weight and its job's quarks, but is no member of that job's ensemble.
+        """
+        keys = {"time": time if time != 0 else step, "step": step}
+        try:
+            steps = WilsonFlow.model_validate(keys).steps if time != 0 else 0
+        except ValidationError as failure:
+            refusal = first_refusal(failure)
+            raise InputError(f"{refusal.path[0]}: {refusal}") from None
+        flow = self._flow("flowed", time, step)
+        for _ in range(steps):
+            flow.step(time / steps)
+        header = {**self._header, "approximate": "the fields were smoothed by the Wilson flow"}
+        links = whole(flow.grid, flow.gauge.own)
+        return self._trusted(links, self.job, header if steps else self._header, self._comm)
+
+    def measure(self, what: Any, *, seed: int = 1, **quarks: Any) -> dict[str, Any]:
+        """The series of built-in measurements on this field, by name.
+
+        `what` is as a job's `measure`, such as "polyakov" or {"pion": {"source": "origin"}}. The
+        `quarks` are set as for `dirac`. Random sources follow from `seed` and the links.
+        """
+        from lba_mpi.measurements import built_in
+        from lba_mpi.parallel.random import Generator
+
+        if unknown := quarks.keys() - set(INHERITED):
+            raise InputError(f"measure takes {', '.join(INHERITED)} and seed, not {unknown.pop()}")
+        keys = self._keys(self._stored(), {k: v for k, v in quarks.items() if v is not None})
+        job = make_job(
+            keys | {"algorithm": "external", "updates": 1, "measure": what, "seed": seed}
+        )
+        if job.functions():
+            raise InputError("measure takes built-in measurements; call your own function yourself")
+        agree(self._comm, "measure", job.resolved())
+        model = self._with_quarks(keys, job.has_quarks and quarks.get("kappa") is None)
+        model.gauge.assign(self._links[own_part(model)])
+        generator = Generator(int(digest([seed, self.digest()])[:16], 16))
+        streams = {name: partial(generator.stream, name, 0) for name in MEASUREMENTS}
+        series: dict[str, Any] = {}
+        for name, options in job.measure.items():
+            series |= built_in(name)(model, options, streams[MEASUREMENTS[name].shares or name])
+        return {name: np.asarray(values, float)[()] for name, values in series.items()}
 
     def dirac(
         self,
@@ -143,20 +202,10 @@ class Field:
         The arguments are the job keys of these names. They default to the field's own job's, and
         without one to a job file's defaults. `beta` only sets the one-loop `sf.c_t_tilde`.
         """
-        stored = self._stored()
         given = zip(INHERITED, (beta, kappa, c_sw, boundary, sf), strict=True)
-        keys = self._keys(stored, {key: value for key, value in given if value is not None})
+        keys = self._keys(self._stored(), {key: value for key, value in given if value is not None})
         agree(self._comm, "dirac", keys)
-        if kappa is None and not keys.get("kappa"):
-            raise InputError("the field has no job that sets kappa, so call dirac(kappa=...)")
-        if not _is_cubic(stored):
-            raise InputError(
-                f"quarks need equal extents in space, but the field's are {stored.label}"
-            )
-        model = model_for(self._comm, keys)
-        check_header_for(model.job, stored)
-        check_boundary_for(model.job, stored)
-        return Dirac(model, self._links)
+        return Dirac(self._with_quarks(keys, kappa is None), self._links)
 
     def save(self, path: str | os.PathLike[str], format: str | None = None) -> None:
         """Write a new file, as `lba convert` does: by default in the format of its suffix."""
@@ -180,6 +229,28 @@ class Field:
         elif "sf" not in given:
             keys.pop("sf", None)
         return keys
+
+    def _with_quarks(self, keys: Mapping[str, Any], inherits_kappa: bool) -> "WithMatrix":
+        if inherits_kappa and not keys.get("kappa"):
+            raise InputError("the field has no job that sets kappa, so pass kappa=...")
+        if not _is_cubic(stored := self._stored()):
+            raise InputError(
+                f"quarks need equal extents in space, but the field's are {stored.label}"
+            )
+        model = model_for(self._comm, keys)
+        check_header_for(model.job, stored)
+        check_boundary_for(model.job, stored)
+        return model
+
+    def _flow(self, call: str, *arguments: float) -> "Flow":
+        agree(self._comm, call, *arguments)
+        stored = self._stored()
+        if stored.model != "qcd" or stored.phi_prime:
+            raise InputError(f"{call} is for periodic fields in four dimensions")
+        if (model := self._model(call)) is None:
+            raise InputError(f"{call} needs L x L x L x T with even L, T >= 4, not {stored.label}")
+        flow: Flow = model.flow()
+        return flow
 
     def _model(self, call: str) -> Any:
         """One that holds these links; None if no job could have this lattice."""

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from lba_mpi.errors import InputError
 from lba_mpi.job import FileStart, Job, check_memory
+from lba_mpi.simulation.dirac import own_part
 from lba_mpi.simulation.field import Field
 from lba_mpi.simulation.launch import MPI, ranks_on_this_host
 from lba_mpi.simulation.together import agree, communicator
@@ -41,7 +42,6 @@ class Simulation:
             self._chain.start_from_file(job.start.file)
         self._done, self._has_warned = 0, False
         self._field: Field | None = None
-        self._is_moved = False
 
     def __repr__(self) -> str:
         job, done = self.job, f"{self._done} updates done"
@@ -68,10 +68,8 @@ class Simulation:
         agree(self._comm, "update", number)
         if (ensemble := chain.inputs.ensemble) and number == len(ensemble["fields"]):
             raise InputError(f"all {number} stored fields have been measured")
-        q_ops = chain.refit(number) if self._is_moved else 0
-        self._field, self._is_moved = None, False
+        self._field = None
         record: dict[str, Any] = chain.update(number)
-        record["q_ops"] += q_ops
         self._done += 1
         return record | {
             name: x if x.ndim else x.item() for name, x in chain.measure(number).items()
@@ -100,8 +98,8 @@ class Simulation:
         check_boundary_for(job, stored)
         if np.array_equal(new.links, self.field.links):
             return
-        chain.start_from(new.links[chain.state()["links"].region])
-        self._field, self._is_moved = None, True
+        chain.start_from(new.links[own_part(chain.model)])
+        self._field = None
         scheme = getattr(job.algorithm, "scheme", None)
         if (
             scheme

@@ -12,7 +12,6 @@ from mpi4py import MPI
 from numba.core.event import TimingListener
 from numpy.typing import NDArray
 
-from lba_mpi.algorithms.local_bosonic import LocalBosonic
 from lba_mpi.errors import InputError, SimulationError
 from lba_mpi.job import Dynamical, FileStart, Hmc, Job
 from lba_mpi.simulation.chain import Chain
@@ -106,9 +105,7 @@ class Pilots:
             return None
 
     def _run(self, chain: Chain, until: float) -> Pilot:
-        algorithm = getattr(chain.algorithm, "inner", chain.algorithm)
-        if isinstance(algorithm, LocalBosonic):  # then the chain is in equilibrium at once
-            algorithm.redraw(self._next())
+        chain.refit(self._next())  # then the chain is in equilibrium at once
         values: list[float] = []
         records, logarithms = [], []
         while not values or self.elapsed() < until:

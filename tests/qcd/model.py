@@ -33,6 +33,9 @@ class Model(Qcd):
     def links(self):
         return share_lines(self.grid, self.gauge.own)
 
+    def whole(self, own):
+        return share_lines(self.grid, own)
+
     def spinor(self, vector):
         whole = np.zeros((*self._has_quarks.shape, 12), complex)
         whole[self._has_quarks] = vector.reshape(-1, 12)

@@ -7,8 +7,8 @@ Gaussian. Accept with min(1, exp(χ†χ − η†(1 − R′)⁻¹η)).
 from lba_mpi.algorithms.base import Record
 from lba_mpi.algorithms.corrections.base import Correction
 from lba_mpi.errors import SimulationError
-from lba_mpi.job import Lba
-from lba_mpi.model import BosonicQuarks
+from lba_mpi.job import Chebyshev
+from lba_mpi.model import Quarks
 from lba_mpi.numerics.chebyshev import MatrixRoot
 from lba_mpi.numerics.space import Dirac, Field
 from lba_mpi.parallel.random import Generator
@@ -19,7 +19,7 @@ MOST_GAIN = 1e6
 
 class AcceptOne(Correction):
     def __init__(
-        self, quarks: BosonicQuarks, settings: Lba, generator: Generator, flavours: int
+        self, quarks: Quarks, settings: Chebyshev, generator: Generator, flavours: int
     ) -> None:
         super().__init__(quarks, settings, generator, flavours)
         self.root = MatrixRoot(self.space, self.polynomial, settings.ordering)

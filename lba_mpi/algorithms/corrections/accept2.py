@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from lba_mpi.algorithms.base import Record
 from lba_mpi.algorithms.corrections.base import Correction
-from lba_mpi.job import Lba
-from lba_mpi.model import BosonicQuarks
+from lba_mpi.job import Chebyshev
+from lba_mpi.model import Quarks
 from lba_mpi.numerics.gegenbauer import Gegenbauer
 from lba_mpi.numerics.space import Dirac
 from lba_mpi.parallel.random import Generator
@@ -19,7 +19,7 @@ from lba_mpi.parallel.random import Generator
 
 class AcceptTwo(Correction):
     def __init__(
-        self, quarks: BosonicQuarks, settings: Lba, generator: Generator, flavours: int
+        self, quarks: Quarks, settings: Chebyshev, generator: Generator, flavours: int
     ) -> None:
         super().__init__(quarks, settings, generator, flavours)
         # A first guess that the spectrum of Q² starts at ε/2; the solver then finds its own.

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lba_mpi.algorithms.base import Record, metropolis
-from lba_mpi.job import Bosonic, Lba
-from lba_mpi.model import BosonicQuarks
+from lba_mpi.job import Chebyshev, Corrected
+from lba_mpi.model import Quarks
 from lba_mpi.numerics.cg import Progress
 from lba_mpi.numerics.chebyshev import MatrixPolynomial
 from lba_mpi.numerics.mixed import MixedConjugateGradient
@@ -27,7 +27,7 @@ class Judge(Protocol):
     decides: bool
 
     @property
-    def settings(self) -> Bosonic: ...
+    def settings(self) -> Corrected: ...
 
     def __call__(self, old: Dirac, new: Dirac, update: int) -> Record:
         """Judge or weigh the step from the field of `old` to that of `new`."""
@@ -40,7 +40,7 @@ class Correction:
     """By itself, no correction at all: the chain samples 1 / det P(Q²)."""
 
     def __init__(
-        self, quarks: BosonicQuarks, settings: Lba, generator: Generator, flavours: int
+        self, quarks: Quarks, settings: Chebyshev, generator: Generator, flavours: int
     ) -> None:
         self.quarks, self.settings, self.generator = quarks, settings, generator
         self.space, self.decides = quarks.space, settings.scheme.decides
@@ -96,7 +96,7 @@ class Correction:
 
 
 def build_correction(
-    quarks: BosonicQuarks, settings: Lba, generator: Generator, flavours: int = 2
+    quarks: Quarks, settings: Chebyshev, generator: Generator, flavours: int = 2
 ) -> Correction:
     kind: type[Correction] = resolve_name(f"{__package__}.{settings.scheme.code_for(flavours)}")
     return kind(quarks, settings, generator, flavours)
@@ -106,7 +106,7 @@ class AcceptByDeterminant(Correction, ABC):
     """Accept with min(1, det(1 − R′) / det(1 − R)), each computed without noise."""
 
     def __init__(
-        self, quarks: BosonicQuarks, settings: Lba, generator: Generator, flavours: int
+        self, quarks: Quarks, settings: Chebyshev, generator: Generator, flavours: int
     ) -> None:
         super().__init__(quarks, settings, generator, flavours)
         self._current = np.array([math.inf])  # ln det(1 − R) of the chain's field, once known

@@ -13,7 +13,7 @@ from lba_mpi.analysis.statistics.averages import Array
 from lba_mpi.analysis.statistics.ensemble import Ensemble
 from lba_mpi.analysis.statistics.estimates import with_error
 from lba_mpi.analysis.statistics.stored_fields import inherited_approximation
-from lba_mpi.job import FilteredLba, Hmc, Lba
+from lba_mpi.job import Chebyshev, FilteredLba, Hmc, Phmc
 from lba_mpi.job.precision import has_loose_tolerance, largest_residue
 
 TYPICAL_INVERSE = 30
@@ -31,24 +31,25 @@ def inexactness(ensemble: Ensemble) -> Iterator[str]:
     algorithm = ensemble.settings.algorithm
     if reason := inherited_approximation(ensemble.runs[0]):
         yield _approximate(reason)
-    if isinstance(algorithm, Hmc) and algorithm.extrapolate:
+    if isinstance(algorithm, Hmc) and algorithm.extrapolate and algorithm.solves_for_forces:
         yield _approximate("HMC with `extrapolate` is reversible only to the solver's tolerance")
-    if isinstance(algorithm, Lba) and algorithm.scheme.approximate:
+    if isinstance(algorithm, Chebyshev) and algorithm.scheme.approximate:
         yield _approximate(algorithm.scheme.approximate)
     yield from _loose_tolerance(ensemble)
-    if isinstance(algorithm, Lba):
+    if isinstance(algorithm, Chebyshev):
         yield from (text for spoilt, text in _spectrum_above_one(ensemble, algorithm) if spoilt)
     if (misses := ensemble.pooled("reversibility")).size and misses.mean() > LARGEST_MISS:
+        cure = "a better ordering" if isinstance(algorithm, Phmc) else "a tighter force_tolerance"
         yield (
             f"not reversible: links miss their start by {misses.mean():.1g} on the way back; "
-            "use more steps, a tighter force_tolerance, or forces in double precision"
+            f"use more steps, {cure}, or forces in double precision"
         )
 
 
 def doubts(point: Point) -> Iterator[str]:
     """What may be wrong although the algorithm is exact."""
     algorithm = point.ensemble.settings.algorithm
-    if isinstance(algorithm, Lba):
+    if isinstance(algorithm, Chebyshev):
         yield from (x for spoilt, x in _spectrum_above_one(point.ensemble, algorithm) if not spoilt)
     yield from _integrator(point)
     yield from _loose_measurements(point)
@@ -78,7 +79,7 @@ def _loose_tolerance(ensemble: Ensemble) -> Iterator[str]:
         )
 
 
-def _spectrum_above_one(ensemble: Ensemble, algorithm: Lba) -> Iterator[tuple[bool, str]]:
+def _spectrum_above_one(ensemble: Ensemble, algorithm: Chebyshev) -> Iterator[tuple[bool, str]]:
     """Whether that spoils the sampling, and the finding.
 
     Up to 1 + ε, |R| < 1, which costs acceptance and no more; but one scheme assumes Q² ≤ 1, and
@@ -144,8 +145,9 @@ def _biases(point: Point, measurement: str, tolerance: float) -> Iterator[tuple[
     For the propagators' results, the factors are twice what is seen from 8 × 20 to 16 × 40.
     """
     values = {name: abs(result.value) for name, result in point.estimates.items()}
-    if measurement in ("pion", "mesons"):
-        channel = "pion" if measurement == "pion" else "pion_g5"
+    is_fixed = point.ensemble.job["boundary"] == "sf"
+    if measurement in ("pion", "rho", "mesons") or (measurement == "pcac" and is_fixed):
+        channel = "f_P" if is_fixed else "pion_g5" if measurement == "mesons" else measurement
         points = {name: c for name, c in values.items() if name.startswith(f"{channel}.")}
         yield from zip(
             points, _correlator_bias(np.array([*points.values()]), tolerance), strict=True

@@ -7,6 +7,7 @@ import numpy as np
 
 from lba_mpi.analysis.checks.biases import doubts, inexactness
 from lba_mpi.analysis.checks.equilibrium import SHORTEST_RUN, out_of_equilibrium, some
+from lba_mpi.analysis.checks.flow_warnings import doubtful_flow
 from lba_mpi.analysis.checks.mass_warnings import doubtful_masses
 from lba_mpi.analysis.physics.observables import is_physical
 from lba_mpi.analysis.physics.point import Point
@@ -41,6 +42,7 @@ def diagnose(point: Point) -> list[str]:
             *doubts(point),
             *_missing_numbers(point),
             *doubtful_masses(point),
+            *doubtful_flow(point),
         ]
 
 

@@ -42,7 +42,8 @@ def _frozen_charge(point: Point) -> Iterator[str]:
     ensemble, job = point.ensemble, point.ensemble.settings
     winds = isinstance(job.algorithm, Dynamical) and job.algorithm.winding
     key = "winding=true" if isinstance(job.algorithm, Dynamical) else "update=global"
-    cure = "run longer" + f", or set algorithm.{key}" * (_is_markov(job) and not winds)
+    can_wind = _is_markov(job) and "winding" in job.declaration.offers
+    cure = "run longer" + f", or set algorithm.{key}" * (can_wind and not winds)
     is_stored = is_on_files(ensemble.job)  # the chain that made the fields may have frozen
     if point.frozen and (not isinstance(job.algorithm, External) or is_stored):
         changes = sorted(point.tunnellings_by_replica)
@@ -52,12 +53,15 @@ def _frozen_charge(point: Point) -> Iterator[str]:
             f"{ensemble.updates} updates{fewest}, so the results miss the average over sectors "
             f"and their errors do not show it; {cure}"
         )
-    beta = job.declaration.freezing_beta
-    may_freeze = job.beta >= beta and (_is_markov(job) or is_stored)
-    if may_freeze and not winds and "charge" not in job.measure and ensemble.updates:
+    beta, name = (
+        job.declaration.freezing_beta,
+        "flow" if "flow" in job.declaration.offers else "charge",
+    )
+    may_freeze = job.may_freeze and (_is_markov(job) or is_stored)
+    if may_freeze and not winds and not job.has_charge and ensemble.updates:
         yield (
             f"charge not measured: from beta = {beta:g} on it may freeze unseen; "
-            "add `charge` to the measurements"
+            f"add `{name}` to the measurements"
         )
 
 

@@ -13,7 +13,9 @@ LARGEST_EXCESS = 3.0  # in errors of the mass
 def doubtful_masses(point: Point) -> Iterator[str]:
     ensemble = point.ensemble
     for name in sorted(ensemble.options.fit_ranges.keys() - point.verdicts.keys()):
-        yield f"no {name} mass: the channel has no data"
+        is_fixed = ensemble.job["boundary"] == "sf"
+        cause = "with `boundary: sf` nothing is fitted" if is_fixed else "the channel has no data"
+        yield f"no {name} {'fit' if is_fixed else 'mass'}: {cause}"
     if ensemble.job["algorithm"]["name"] == "quenched" and "eta" in point.mesons:
         yield "quenched singlets: without sea quarks the eta and f0 correlators are not of states"
     if names := point.connected_only:
@@ -23,7 +25,7 @@ def doubtful_masses(point: Point) -> Iterator[str]:
         )
     for name, verdict in point.verdicts.items():
         chosen = name in ensemble.options.fit_ranges
-        if not (chosen or (name in ("pion", "eta", "pcac") and verdict.status != TOO_SHORT)):
+        if not (chosen or (name in ("pion", "rho", "eta", "pcac") and verdict.status != TOO_SHORT)):
             continue
         fit, mass = verdict.fit, point.estimates.get(f"{name}_mass")
         if fit is None:

@@ -16,6 +16,7 @@ BOUNDARIES = {"sf": "Schrödinger-functional", "antiperiodic-time": "time-antipe
 ALGORITHMS = {
     "lba": ("Local bosonic algorithm", ("n", "epsilon", "reflections", "passes", "correction")),
     "hmc": ("Hybrid Monte Carlo", ("integrator", "steps", "length")),
+    "phmc": ("Polynomial Hybrid Monte Carlo", ("n", "epsilon", "ordering", "steps", "correction")),
     "quenched": ("Updates of the pure gauge theory", ()),
     "external": ("Measurements on given fields", ()),
 }
@@ -56,7 +57,7 @@ def method(job: Job) -> Markup:
     """A sentence on the quarks, and one on the algorithm."""
     algorithm, sentences = job.get("algorithm", {}), []
     name = algorithm.get("name")
-    if name in ("lba", "hmc"):
+    if name in ("lba", "hmc", "phmc"):
         flavours = job.get("flavours", 2)
         action = "clover" if job.get("c_sw") else "Wilson"
         sentence = f"{FLAVOURS.get(flavours, f'{flavours} flavours')} of {action} fermions"

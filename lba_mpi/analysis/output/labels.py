@@ -33,6 +33,7 @@ OBSERVABLES = {
     "pion_eta_ratio": "Mass ratio m<sub>π</sub>/m<sub>η</sub>",
     "pion_eta_ratio_g1": "Mass ratio m<sub>π</sub>/m<sub>η</sub> (γ¹)",
     "pcac_mass": "PCAC quark mass am",
+    "t0": "Flow scale t<sub>0</sub>/a²",
     "solver_iterations": "Iterations per solve",
     "acceptance": "Acceptance",
     "winding_acceptance": "Acceptance of winding steps",
@@ -45,6 +46,7 @@ OBSERVABLES = {
 }
 PARTICLES = {
     "pion": ("Pion", "π"),
+    "rho": ("ρ", "ρ"),
     "eta": ("η", "η"),
     "a0": ("a₀", "a₀"),
     "f0": ("f₀", "f₀"),
@@ -69,6 +71,7 @@ KEYS = {
 LAWS = {
     "pion_mass linear in kappa": "m<sub>π</sub> linear in κ",
     "pion_mass^(3/2) linear in 1/kappa": "m<sub>π</sub><sup>3/2</sup> linear in 1/κ",
+    "pion_mass^2 linear in 1/kappa": "m<sub>π</sub>² linear in 1/κ",
     "pcac_mass linear in 1/kappa": "PCAC mass linear in 1/κ",
     "pcac_mass quadratic in 1/kappa": "PCAC mass quadratic in 1/κ",
     "peak of solver_iterations": "peak of the solver's iterations",

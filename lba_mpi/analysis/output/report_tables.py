@@ -20,6 +20,8 @@ HEADINGS = {
     "effective mass": "Effective mass am",
     "range": "Range of t/a",
     "t": "t/a",
+    "f_P": "f<sub>P</sub>",
+    "f_A": "f<sub>A</sub>",
     "n": "n",
     "p": "p-value",
     "chi^2/dof": "χ²/dof",

@@ -17,7 +17,9 @@ OVERVIEW_OBSERVABLES = (
     "condensate",
     "charge_squared",
     "pion_mass",
+    "rho_mass",
     "pcac_mass",
+    "t0",
     "lambda_min",
 )
 
@@ -95,13 +97,22 @@ def point_tables(entry: Entry, channels: Iterable[str]) -> Iterator[Table]:
             for p in entry.get("polynomials", ())
         ),
     )._replace(detail=True)
+    kinds = ("f_P", "f_A", "pcac_effective_mass")
+    yield _table(
+        "Correlators from the boundary",
+        ["t", "f_P", "f_A", "effective mass"],
+        (
+            [t, *(_value(observables.get(f"{kind}.{t}")) for kind in kinds)]
+            for t in (name.removeprefix("f_P.") for name in observables if name.startswith("f_P."))
+        ),
+    )
     for name in channels:
-        kinds = ("axial" if name == "pcac" else name, f"{name}_effective_mass")
-        distances = range(sum(key.startswith(f"{kinds[0]}.") for key in observables))
+        pair = ("axial" if name == "pcac" else name, f"{name}_effective_mass")
+        distances = range(sum(key.startswith(f"{pair[0]}.") for key in observables))
         yield _table(
-            f"Correlator {kinds[0]}",
+            f"Correlator {pair[0]}",
             ["t", "C(t)", "effective mass"],
-            ([str(t), *(_value(observables.get(f"{k}.{t}")) for k in kinds)] for t in distances),
+            ([str(t), *(_value(observables.get(f"{k}.{t}")) for k in pair)] for t in distances),
         )._replace(detail=True)
 
 

@@ -20,7 +20,8 @@ SCALAR, GAMMA5, GAMMA0, GAMMA1 = range(4)
 
 @dataclass(frozen=True)
 class Channel:
-    gamma: int
+    gamma: int | None
+    """None if the channel has only a series of its own name."""
     singlet: bool = False
     constant: bool = False
     """The operator has a vacuum expectation value, or is a conserved charge."""
@@ -41,6 +42,7 @@ class Channel:
 
 CHANNELS = {
     "pion": Channel(GAMMA5),  # from the series `pion` where there is one
+    "rho": Channel(None),
     "pion_g5": Channel(GAMMA5),
     "pion_g1": Channel(GAMMA1),
     "eta": Channel(GAMMA5, singlet=True),

@@ -22,11 +22,15 @@ class Law(NamedTuple):
     p: float
     q: int
     degree: int = 1
+    model: str | None = None
+    """If it holds for only one."""
 
 
 LAWS = {
-    "pion_mass linear in kappa": Law("pion_mass", 1, 1),
-    "pion_mass^(3/2) linear in 1/kappa": Law("pion_mass", 1.5, -1),  # the continuum's m_π ∝ m^(2/3)
+    "pion_mass linear in kappa": Law("pion_mass", 1, 1, model="schwinger"),
+    # In the continuum, m_π ∝ m^(2/3) for two flavours in 2D, and m^(1/2) in QCD.
+    "pion_mass^(3/2) linear in 1/kappa": Law("pion_mass", 1.5, -1, model="schwinger"),
+    "pion_mass^2 linear in 1/kappa": Law("pion_mass", 2, -1, model="qcd"),
     "pcac_mass linear in 1/kappa": Law("pcac_mass", 1, -1),
     "pcac_mass quadratic in 1/kappa": Law("pcac_mass", 1, -1, 2),
 }
@@ -70,6 +74,7 @@ def extrapolations(
     correlation: Array | None = None,
     name: str = MASSES[0],
     anchor: float = -np.inf,
+    model: str = "schwinger",
 ) -> Iterator[Extrapolation]:
     """Extrapolate a mass to 0 by each of its laws; their difference shows the systematic error.
 
@@ -78,8 +83,8 @@ def extrapolations(
     """
     kappa, mass, covariance = _pooled(kappa, mass, error, correlation)
     end = int(mass.argmin()) + 1 if len(mass) else 0
-    for law, (of, p, q, degree) in LAWS.items():
-        if of != name or end < 2 * degree:
+    for law, (of, p, q, degree, only) in LAWS.items():
+        if of != name or only not in (None, model) or end < 2 * degree:
             continue
         x, slope = kappa**q - kappa[end - 1] ** q, p * mass ** (p - 1)
         of_power = covariance * np.outer(slope, slope)

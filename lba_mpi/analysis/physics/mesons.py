@@ -53,21 +53,21 @@ class Meson:
 
 
 def correlators(ensemble: Ensemble) -> Iterator[tuple[str, Average]]:
-    pion = ensemble.expectation("pion")
     connected = ensemble.expectation("mesons.connected")
     disconnected = ensemble.expectation("mesons.disconnected")
     for name, channel in CHANNELS.items():
-        if name == "pion" and pion is not None:
-            yield name, pion
-        elif connected is not None:
+        own = ensemble.expectation(name)
+        if name == "pion" and own is None and connected is None:
+            own = ensemble.expectation("pcac.pion")
+        if own is not None:
+            yield name, own
+        elif connected is not None and channel.gamma is not None:
             correlator = channel.connected * connected[channel.gamma]
             if not channel.singlet:
                 yield name, correlator
             elif disconnected is not None:
                 factor = channel.disconnected(ensemble.flavours)
                 yield name, correlator + factor * disconnected[channel.gamma]
-    if pion is None and connected is None and (pion := ensemble.expectation("pcac.pion")):
-        yield "pion", pion
 
 
 def fit_meson(name: str, correlator: Average, ensemble: Ensemble, frozen: bool) -> Meson:

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lba_mpi.analysis.physics import rounding
+from lba_mpi.analysis.physics.boundary import boundary_averages
 from lba_mpi.analysis.physics.channels import CHANNELS, GAMMA0, GAMMA1, GAMMA5, SCALAR
+from lba_mpi.analysis.physics.flow import flow_averages
 from lba_mpi.analysis.statistics.averages import Array, Average
 from lba_mpi.analysis.statistics.ensemble import Ensemble
 from lba_mpi.storage import Series
@@ -29,8 +31,8 @@ class Observable:
 OBSERVABLES = {
     "plaquette": Observable("plaquette", monitored=True),
     "condensate": Observable("condensate", monitored=True),
-    "charge": Observable("charge", np.rint),
-    "charge_squared": Observable("charge", lambda charge: np.rint(charge) ** 2),
+    "charge": Observable("charge"),
+    "charge_squared": Observable("charge", np.square),
     "polyakov_temporal_re": Observable("polyakov", lambda loops: loops[:, 0, RE]),
     "polyakov_temporal_im": Observable("polyakov", lambda loops: loops[:, 0, IM]),
     "polyakov_spatial_re": Observable("polyakov", lambda loops: loops[:, 1, RE]),
@@ -65,10 +67,12 @@ def plain_averages(ensemble: Ensemble) -> Iterator[tuple[str, Average | None]]:
     phases = {r: Series(s.updates, s.values.real) for r, s in (ensemble.phases or {}).items()}
     yield "sign", ensemble.average(phases, physical=True, phased=False)
     if ensemble.options.theta:
-        yield "charge_im", ensemble.imaginary_part("charge", np.rint)
+        yield "charge_im", ensemble.imaginary_part("charge", np.asarray)
         yield "density_g5_im", ensemble.imaginary_part("densities", OBSERVABLES["density_g5"].of)
     yield "susceptibility", susceptibility(ensemble)
     yield "tunnelling_probability", tunnelling_probability(ensemble)
+    yield from flow_averages(ensemble)
+    yield from boundary_averages(ensemble)
     yield from rounding.rounding_errors(ensemble)
 
 
@@ -88,12 +92,12 @@ def unlisted_averages(ensemble: Ensemble) -> Iterator[tuple[str, Average]]:
 
 def susceptibility(ensemble: Ensemble) -> Average | None:
     """χ = (⟨Q²⟩ − ⟨Q⟩²) / volume."""
-    moments = ensemble.expectation("charge", lambda q: np.rint(q)[:, None] ** [1, 2])
+    moments = ensemble.expectation("charge", lambda q: q[:, None] ** [1, 2])
     if moments is None:
         return None
     first, second = moments.value
     variance = moments.derive(second - first**2, [-2 * first, 1])
-    if ensemble.options.theta and (mean := ensemble.imaginary_part("charge", np.rint)):
+    if ensemble.options.theta and (mean := ensemble.imaginary_part("charge", np.asarray)):
         variance += mean[None].derive(float(mean.value) ** 2, [2 * mean.value])
     return (1 / ensemble.settings.lattice.sites) * variance
 

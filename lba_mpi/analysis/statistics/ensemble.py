@@ -35,9 +35,9 @@ class Ensemble:
         # To pyerrors, equal names mean the same Markov chain, and so does the generator's key.
         self.name = chain_name(first) or f"{first.key or self.settings.key():016x}"
         self._kept: dict[str, Rows] = {}
-        if options.sector is not None and "charge" not in self.job["measure"]:
+        if options.sector is not None and not self.settings.has_charge:
             raise InputError(f"{runs[0].folder} did not measure the charge, so it has no sectors")
-        if options.theta is not None and "charge" not in self.job["measure"]:
+        if options.theta is not None and not self.settings.has_charge:
             raise InputError(f"{runs[0].folder} did not measure the charge, which theta needs")
 
     @property
@@ -84,6 +84,7 @@ class Ensemble:
 
     @cached_property
     def charges(self) -> Rows:
+        """Each field's sector: in 4D, the whole number nearest to its charge."""
         return {
             replica: Series(updates, np.rint(values))
             for replica, (updates, values) in self.rows("charge").items()

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from lba_mpi.analysis.output.figures import chains, masses, pcac, polynomials
+from lba_mpi.analysis.output.figures import chains, flow, masses, pcac, polynomials
 from lba_mpi.analysis.output.figures.layout import Plot
 from lba_mpi.analysis.output.figures.scans import scan_plots
 from lba_mpi.analysis.physics.point import Point
@@ -15,6 +15,7 @@ POINT_FIGURES = (
     chains.autocorrelations,
     masses.mesons,
     pcac.plateau,
+    flow.energy,
     polynomials.approximation_error,
     polynomials.rounding_errors,
 )

@@ -1,6 +1,7 @@
 """The extrapolation of the masses to κ_c, by each law."""
 
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 
 import numpy as np
 from markupsafe import Markup
@@ -40,10 +41,10 @@ def critical_kappas(points: Sequence[Digest]) -> Iterator[Plot]:
             ax = axes[laws.index(fit.law)]
             _draw(ax, fit, against_kappa(group, LAWS[fit.law].mass), index, label)
     for ax, law in zip(axes, laws, strict=True):
-        mass, p, q, _ = LAWS[law]
+        mass, p, q, *_ = LAWS[law]
         ax.set_title(drawn(labels.looked_up(labels.LAWS, law)))
         ax.set_xlabel("κ" if q == 1 else "1/κ")
-        ax.set_ylabel(f"${SYMBOLS[mass]}$" if p == 1 else f"$({SYMBOLS[mass]})^{{3/2}}$")
+        ax.set_ylabel(f"${SYMBOLS[mass]}$" if p == 1 else f"$({SYMBOLS[mass]})^{{{Fraction(p)}}}$")
         lowest = np.nanmin([0, *(point.get(mass, "value") for point in points)])
         ax.set_ylim(1.3 * lowest, 1.15 * ax.get_ylim()[1])
         ax.legend(loc="upper right" if q == 1 else "upper left")
@@ -59,7 +60,7 @@ def critical_kappas(points: Sequence[Digest]) -> Iterator[Plot]:
 
 
 def _draw(ax: Axes, fit: Extrapolation, data: Array, index: int, label: str) -> None:
-    (_, p, q, _), (kappa, mass, error), colour = LAWS[fit.law], data, COLOURS[index]
+    (_, p, q, *_), (kappa, mass, error), colour = LAWS[fit.law], data, COLOURS[index]
     points = np.array([kappa**q, mass**p, p * mass ** (p - 1) * error])
     used = np.isin(kappa, fit.kappas)
     dots: Style = {"color": colour, "marker": MARKERS[index], "ms": 4.5, "ls": "", "lw": 1}

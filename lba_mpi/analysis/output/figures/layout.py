@@ -11,6 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont, get_font
 
+from lba_mpi.analysis.physics.point import Point
+from lba_mpi.analysis.statistics.averages import Array
+
 # Okabe and Ito's palette, which the colour-blind can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "osD^v<>"
@@ -42,6 +45,16 @@ def drawn(label: str, longest: int = 48) -> str:
     for tag, script, text in zip(rest[::3], rest[1::3], rest[2::3], strict=True):
         pieces += [rf"${'_' if tag == 'sub' else '^'}{{\mathregular{{{script}}}}}$", literal(text)]
     return "".join(pieces).replace("}$$^", "}^")
+
+
+def indexed(point: Point, name: str) -> Array:
+    """Rows t, value, error of the results NAME.t."""
+    found = [
+        (int(key.partition(".")[2]), result.value, result.error or 0.0)
+        for key, result in point.estimates.items()
+        if key.startswith(f"{name}.")
+    ]
+    return np.array(found).reshape(-1, 3).T
 
 
 def panels(count: int, columns: int, height: float = 2.6) -> tuple[Figure, list[Axes]]:

@@ -7,7 +7,15 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lba_mpi.analysis.output import labels
-from lba_mpi.analysis.output.figures.layout import COLOURS, MARKERS, Plot, Style, drawn, panels
+from lba_mpi.analysis.output.figures.layout import (
+    COLOURS,
+    MARKERS,
+    Plot,
+    Style,
+    drawn,
+    indexed,
+    panels,
+)
 from lba_mpi.analysis.physics.mesons import Meson
 from lba_mpi.analysis.physics.point import Point
 from lba_mpi.analysis.statistics.averages import Array
@@ -45,16 +53,6 @@ def _correlator(meson: Meson) -> Array:
     return np.array([(t, r.value, r.error or 0.0) for t, r in enumerate(results)]).T
 
 
-def _effective_masses(point: Point, name: str) -> Array:
-    """Rows t, value, error."""
-    found = [
-        (int(key.partition(".")[2]), result.value, result.error or 0.0)
-        for key, result in point.estimates.items()
-        if key.startswith(f"{name}_effective_mass.")
-    ]
-    return np.array(found).reshape(-1, 3).T
-
-
 def _draw_meson(
     point: Point, name: str, left: Axes, right: Axes, shift: float, style: Style
 ) -> None:
@@ -71,7 +69,7 @@ def _draw_meson(
     left.errorbar(t[up] + shift, value[up], error[up], label=label, **dots)
     left.errorbar(t[down] + shift, -value[down], error[down], markerfacecolor="white", **dots)
     level = verdict.fit.curve(t[-1]) if verdict.fit and verdict.constant else 0.0
-    t, value, error = _effective_masses(point, name)
+    t, value, error = indexed(point, f"{name}_effective_mass")
     right.errorbar(t + shift + (1 if verdict.constant else 0.5), value, error, **dots)
     if (fit := verdict.fit) and mass:
         t, colour = np.linspace(fit.first, fit.last, 50), style["color"]

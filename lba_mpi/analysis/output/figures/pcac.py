@@ -5,26 +5,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from lba_mpi.analysis.output import labels
-from lba_mpi.analysis.output.figures.layout import COLOURS, Plot, drawn, panels
+from lba_mpi.analysis.output.figures.layout import COLOURS, Plot, drawn, indexed, panels
 from lba_mpi.analysis.physics.point import Point
 from lba_mpi.analysis.statistics.estimates import with_error
 
 
 def plateau(point: Point) -> Iterator[Plot]:
-    rows = [
-        (int(name.partition(".")[2]), result.value, result.error or 0.0)
-        for name, result in point.estimates.items()
-        if name.startswith("pcac_effective_mass.")
-    ]
-    if not (point.pcac and rows):
+    t, value, error = indexed(point, "pcac_effective_mass")
+    if not t.size:
         return
     figure, (ax,) = panels(1, 1, height=3.0)
-    fit, mass = point.pcac.verdict.fit, point.estimates.get("pcac_mass")
-    result = (
-        f" = {with_error(mass.value, mass.error)}" if mass else f": {point.pcac.verdict.status}"
-    )
+    verdict, mass = point.verdicts.get("pcac"), point.estimates.get("pcac_mass")
+    fit, status = (verdict.fit, verdict.status) if verdict else (None, "not finite")
+    result = f" = {with_error(mass.value, mass.error)}" if mass else f": {status}"
     label = drawn(labels.observable("pcac_mass") + result)
-    t, value, error = np.transpose(rows)
     ax.errorbar(t, value, error, fmt="o", ms=3.5, lw=0.8, color=COLOURS[0], label=label)
     if fit and mass:
         t = np.linspace(fit.first, fit.last, 50)
@@ -35,4 +29,4 @@ def plateau(point: Point) -> Iterator[Plot]:
     ax.locator_params("x", integer=True)
     ax.legend()
     caption = "The PCAC mass. The curve is the leading fit, and the band the average over all fits."
-    yield Plot("pcac", caption, figure)
+    yield Plot("pcac", caption if verdict else "The PCAC mass, which is taken at t = T/2.", figure)

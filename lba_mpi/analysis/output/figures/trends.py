@@ -18,6 +18,7 @@ from lba_mpi.analysis.statistics.averages import Array
 MAIN_OBSERVABLES = (
     *("plaquette", "pion_mass", "condensate", "charge_squared"),
     *("eta_mass", "pion_eta_ratio", "lambda_min", "acceptance"),
+    *("rho_mass", "t0"),
 )
 MOST_MAIN_PANELS = 6
 MOST_DRAWN_POINTS = 400
