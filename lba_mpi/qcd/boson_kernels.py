@@ -1,4 +1,4 @@
-"""The local updates of a boson field, and the fields' pull on the links. Kernels are collective.
+"""The local updates of a boson field. They are collective.
 
     S = |(d − H) φ|²,    with one number d for each parity and chirality
 
@@ -17,11 +17,11 @@ from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.distributions import fill_gaussians
 from lba_mpi.parallel.jit import inline, kernel
 from lba_mpi.parallel.random import Stream
-from lba_mpi.parallel.simd import LANES, conj, fma, load, store, vectors_in, zero
+from lba_mpi.parallel.simd import LANES, conj, fma, load, prefetch, store
+from lba_mpi.qcd.directions import ALL, add_hops
 from lba_mpi.qcd.ghosts import Ghosts
-from lba_mpi.qcd.hopping import AHEAD, BEHIND, Hopping, add_hops, half, neighbour
-from lba_mpi.qcd.su3 import add_outer_products, fetched_triple, store_triple
-from lba_mpi.qcd.tiling import Table, fetched
+from lba_mpi.qcd.hopping import Hopping
+from lba_mpi.qcd.tiling import Table
 
 Pair = tuple[complex, complex]
 """One number for each chirality."""
@@ -33,8 +33,9 @@ class BosonKernels(NamedTuple):
     kappa: float
     hopping: Hopping  # whose hops the caller keeps up to date
     ghosts: Ghosts
-    lines: Table  # of each row, or −1 for a ghost
-    colours: Table  # of each row: the parities of t and x₁ as bits 0 and 1, or −1 for a ghost
+    lines: Table  # of each row
+    rows: Table  # this rank's own
+    colours: tuple[Table, ...]  # the same by the parities of t and x₁, as bits 0 and 1
     sites: Table  # [parity of y]: its sites in a row of a half field
     all_sites: Table
     originals: Table  # of the tiling's lanes
@@ -45,7 +46,7 @@ class BosonKernels(NamedTuple):
 
 
 @inline
-def _scale(out: Field, factors: Pair, v: Field, sites: Table) -> None:
+def scale(out: Field, factors: Pair, v: Field, sites: Table) -> None:
     for site in sites:
         for i in range(12):
             store(out, 12 * site + i, factors[i // 6] * load(v, 12 * site + i))
@@ -84,22 +85,39 @@ def _step(
 
 
 @inline
-def _update_plane(b: BosonKernels, k: int, row: int, backwards: bool, is_heatbath: bool) -> None:
+def _update_plane(
+    b: BosonKernels, k: int, row: int, then: int, backwards: bool, is_heatbath: bool
+) -> None:
     h = b.hopping
     for turn in range(4):
         y, z = divmod(3 - turn if backwards else turn, 2)
         shade, sites, parity = y ^ z, b.sites[y], h.parities[row] ^ y ^ z
-        d = b.diagonals[k, parity, 0], b.diagonals[k, parity, 1]
-        _scale(b.plane, (-conj(d[0]), -conj(d[1])), b.rho[parity, row], sites)
-        for mu in range(4):
-            add_hops(b.plane, 1.0, h, b.rho[1 - parity], mu, row, shade, sites)
+        d, others = (b.diagonals[k, parity, 0], b.diagonals[k, parity, 1]), b.rho[1 - parity]
+        for site in sites:
+            prefetch(b.phi[k, parity, row], 12 * site, 12)
+            prefetch(b.change[parity, row], 12 * site, 12)
+        scale(b.plane, (-conj(d[0]), -conj(d[1])), b.rho[parity, row], sites)
+        add_hops(b.plane, 1.0, h, ALL, (others, row), (others, then), shade, sites)
         if is_heatbath:
             _step(b, b.phi[k], d, parity, row, sites, b.noise[parity])
         else:
             _step(b, b.phi[k], d, parity, row, sites, None)
-        for mu in range(2, 4):
-            beside = b.sites[1 - y] if mu == 2 else sites
-            add_hops(b.rho[1 - parity, row], -1.0, h, b.change[parity], mu, row, 1 - shade, beside)
+        change = b.change[parity], row
+        add_hops(others[row], -1.0, h, 4, change, change, 1 - shade, b.sites[1 - y])
+        add_hops(others[row], -1.0, h, 8, change, change, 1 - shade, sites)
+
+
+@inline
+def _row_and_next(rows: Table, i: int) -> tuple[int, int]:
+    return rows[i], rows[min(i + 1, len(rows) - 1)]
+
+
+@inline
+def _add_to_rho(b: BosonKernels, directions: int, v: Field, row: int, then: int) -> None:
+    for parity in range(2):
+        other, shade = v[1 - parity], b.hopping.parities[row] ^ parity
+        sources = (other, row), (other, then)
+        add_hops(b.rho[parity, row], -1.0, b.hopping, directions, *sources, shade, b.all_sites)
 
 
 @inline
@@ -115,92 +133,26 @@ def _draw_noise(b: BosonKernels, stream: Stream, row: int) -> None:
 @kernel
 def sweep(b: BosonKernels, k: int, stream: Stream, is_heatbath: bool, backwards: bool) -> None:
     """A heatbath of field k, or a reflection, which draws nothing."""
-    h, phi, rho, sites = b.hopping, b.phi[k], b.rho, b.all_sites
-    for row in range(len(b.lines)):
-        for parity in range(2 if b.lines[row] >= 0 else 0):
-            d, out, shade = b.diagonals[k, parity], rho[parity, row], h.parities[row] ^ parity
-            _scale(out, (-d[0], d[1]), phi[parity, row], sites)
-            for mu in range(4):
-                add_hops(out, -1.0, h, phi[1 - parity], mu, row, shade, sites)
+    phi, rho = b.phi[k], b.rho
+    for i in range(len(b.rows)):
+        row, then = _row_and_next(b.rows, i)
+        for parity in range(2):
+            d = b.diagonals[k, parity]
+            scale(rho[parity, row], (-d[0], d[1]), phi[parity, row], b.all_sites)
+        _add_to_rho(b, ALL, phi, row, then)
 
     for turn in range(4):
         colour = 3 - turn if backwards else turn
         fill_ghosts(b.ghosts, rho)
-        for row in range(len(b.lines)):
-            if b.colours[row] == colour:
-                if is_heatbath:
-                    _draw_noise(b, stream, row)
-                _update_plane(b, k, row, backwards, is_heatbath)
+        for i in range(len(b.colours[colour])):
+            row, then = _row_and_next(b.colours[colour], i)
+            if is_heatbath:
+                _draw_noise(b, stream, row)
+            _update_plane(b, k, row, then, backwards, is_heatbath)
         fill_ghosts(b.ghosts, b.change if turn < 3 else phi)
-        # Tell the neighbouring planes, if a later turn will read them.
-        for row in range(len(b.lines)):
-            mu = (b.colours[row] ^ colour) - 1
-            if b.lines[row] >= 0 and 0 <= mu < 2 and turn + mu < 3:
-                for parity in range(2):
-                    out, shade = rho[parity, row], h.parities[row] ^ parity
-                    add_hops(out, -1.0, h, b.change[1 - parity], mu, row, shade, sites)
-
-
-@inline
-def _add_ends(
-    mu: int, h: Hopping, end: Field, phi: Field, row: int, shade: int, out: Field
-) -> None:
-    """The links ahead of and behind each site meet `end` through one half spinor each."""
-    ahead, behind, pairs = phi[h.rows[row, mu, AHEAD]], phi[h.rows[row, mu, BEHIND]], h.scratch
-    for site in range(vectors_in(end) // 12):
-        far, across_y, across_z = neighbour(h, shade, site, mu, AHEAD)
-        for spin in range(2):
-            arriving = fetched_triple(half(ahead, far, mu, AHEAD, spin), across_y, across_z)
-            store_triple(pairs, 6 * spin, arriving)
-            store_triple(pairs, 6 * spin + 3, half(end, site, mu, AHEAD, spin))
-        add_outer_products(out, 18 * site, pairs, 2)
-        far, across_y, across_z = neighbour(h, shade, site, mu, BEHIND)
-        for spin in range(2):
-            arriving = fetched_triple(half(behind, far, mu, BEHIND, spin), across_y, across_z)
-            store_triple(pairs, 6 * spin, half(end, site, mu, BEHIND, spin))
-            store_triple(pairs, 6 * spin + 3, arriving)
-        add_outer_products(out, 18 * site + 9, pairs, 2)
-
-
-@kernel
-def gather_pull(b: BosonKernels, mu: int, ends: Field) -> None:
-    """ends[row, shade] gets two matrices per site: its part of ∂S/∂u for the hops ahead and behind.
-
-    The two hops along μ into a site are orthogonal, so each meets only the rest of (H − d)φ.
-    """
-    h, end, sites = b.hopping, b.plane, b.all_sites
-    for row in range(len(b.lines)):
-        for shade in range(2 if b.lines[row] >= 0 else 0):
-            parity, out = h.parities[row] ^ shade, ends[row, shade]
-            for i in range(vectors_in(out)):
-                store(out, i, zero(out))
-            for k in range(len(b.phi)):
-                d, others = b.diagonals[k, parity], b.phi[k, 1 - parity]
-                _scale(end, (-d[0], -d[1]), b.phi[k, parity, row], sites)
-                for nu in range(4):
-                    if nu != mu:
-                        add_hops(end, 1.0, h, others, nu, row, shade, sites)
-                if mu == 0:  # each direction gets a loop of its own
-                    _add_ends(0, h, end, others, row, shade, out)
-                elif mu == 1:
-                    _add_ends(1, h, end, others, row, shade, out)
-                elif mu == 2:
-                    _add_ends(2, h, end, others, row, shade, out)
-                else:
-                    _add_ends(3, h, end, others, row, shade, out)
-
-
-@kernel
-def join_ends(
-    out: Field, h: Hopping, mu: int, ends: Field, rows: Table, shades: Table, weights: Field
-) -> None:
-    """out = weights[row] × the sum of the two ends of each link along μ."""
-    for row in rows:
-        for shade in range(2):
-            here = ends[row, shade]
-            there = ends[h.rows[row, mu, AHEAD], shade if mu < 2 else 1 - shade]
-            for i, site in enumerate(shades[shade]):
-                far, across_y, across_z = neighbour(h, shade, i, mu, AHEAD)
-                for j in range(9):
-                    other = fetched(load(there, 18 * far + 9 + j), across_y, across_z)
-                    store(out[row], 9 * site + j, weights[row] * (load(here, 18 * i + j) + other))
+        # Tell the neighbouring planes along t and x₁, if a later turn will read them.
+        for direction in range(1, min(3, 4 - turn)):
+            beside = b.colours[colour ^ direction]
+            for i in range(len(beside)):
+                row, then = _row_and_next(beside, i)
+                _add_to_rho(b, direction, b.change, row, then)

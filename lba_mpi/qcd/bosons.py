@@ -14,15 +14,16 @@ import numpy as np
 from lba_mpi.numerics.shifted import ShiftedSolver
 from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.random import Generator, Stream
-from lba_mpi.qcd.boson_kernels import BosonKernels, fill_ghosts, gather_pull, join_ends, sweep
+from lba_mpi.qcd.boson_kernels import BosonKernels, fill_ghosts, sweep
+from lba_mpi.qcd.directions import ALL, add_hops
 from lba_mpi.qcd.gauge import Gauge
 from lba_mpi.qcd.heatbath import sweep_links
-from lba_mpi.qcd.hopping import add_hops
 from lba_mpi.qcd.lattice import EVEN, ODD, Complex
+from lba_mpi.qcd.pull import gather, join
 from lba_mpi.qcd.quarks import Quarks, times_gamma5
 
-Q_OPS_PER_FIELD = 7
-"""By their hops and products: three for a sweep of a field, and four for its pull on the links."""
+Q_OPS_PER_FIELD = 6.5
+"""By their hops and products: 3 for a sweep of a field, and 3.5 for its pull on the links."""
 
 NO_NUMBERS = Generator(0).stream("none", 0)
 
@@ -32,7 +33,7 @@ class _LocalBosons:
 
     def __init__(self, gauge: Gauge, quarks: Quarks, n: int) -> None:
         self.gauge, self.quarks, self.n, self.lattice = gauge, quarks, n, gauge.lattice
-        self.beta, self.q_ops = gauge.beta, float(Q_OPS_PER_FIELD * n)
+        self.beta, self.q_ops = gauge.beta, Q_OPS_PER_FIELD * n
         lattice, tiling, rows = self.lattice, self.lattice.tiling, len(self.lattice.lines)
 
         def spinors(*shape: int) -> Field:
@@ -49,7 +50,8 @@ class _LocalBosons:
             hopping=q.hopping,
             ghosts=q.ghosts,
             lines=lattice.lines,
-            colours=np.where(lattice.lines >= 0, colours, -1),
+            rows=quarks.rows,
+            colours=tuple(quarks.rows[colours[quarks.rows] == c] for c in range(4)),
             sites=np.array([sites[2 * sites // tiling.sides[1] % 2 == y] for y in range(2)]),
             all_sites=sites,
             originals=tiling.originals,
@@ -58,6 +60,7 @@ class _LocalBosons:
             plane=spinors(),
             noise=spinors(2),
         )
+        self._terms = lattice.zeros(4 * 9).reshape(2, rows, 2, -1)
         self._saved_links = np.empty_like(gauge.links)
         self._is_saved = False
 
@@ -87,22 +90,20 @@ class _LocalBosons:
 
     def sweep_links(self, heatbath: Stream | None = None, backwards: bool = False) -> None:
         """The same for the links, in the presence of the fields."""
-        lattice, quarks, gauge = self.lattice, self.quarks, self.gauge
-        quarks.operator(gauge)
-        pulled, moved = lattice.zeros(9), list[int]()
-        ends = lattice.zeros(2 * 9).reshape(len(pulled), 2, -1)
+        lattice, quarks, b = self.lattice, self.quarks, self._kernels
+        terms = self._terms
+        quarks.operator(self.gauge)
 
-        def pull(mu: int) -> Field:
-            h = quarks.weigh(gauge, moved.pop()) if moved else self._kernels.hopping
-            gather_pull(self._kernels, mu, ends)
+        def pull(mu: int, out: Field) -> None:
+            if (moved := mu + 1 if backwards else mu - 1) in range(4):
+                quarks.weigh(self.gauge, moved)
+            gather(b, mu, mu % 2 == backwards, terms)
             if mu < 2:
-                lattice.fill_ghosts(ends)
+                lattice.fill_ghosts(terms[mu])
             weights = -2 * quarks.weights[:, mu].real
-            join_ends(pulled, h, mu, ends, quarks.rows, lattice.tiling.shades, weights)
-            moved.append(mu)
-            return pulled
+            join(out, b.hopping, mu, terms[mu % 2], b.rows, lattice.tiling.shades, weights)
 
-        sweep_links(gauge, heatbath, backwards, pull, self.beta)
+        sweep_links(self.gauge, heatbath, backwards, pull, self.beta)
 
     def save(self) -> None:
         for k in range(self.n):
@@ -136,9 +137,8 @@ class _LocalBosons:
         b.ghosts.start(psi)
         b.ghosts.finish(psi)
         for row in self.quarks.rows.tolist():
-            for mu in range(4):
-                shade = self.lattice.parities[row] ^ parity
-                add_hops(out[row], 1.0, b.hopping, psi, mu, row, shade, b.all_sites)
+            shade = self.lattice.parities[row] ^ parity
+            add_hops(out[row], 1.0, b.hopping, ALL, (psi, row), (psi, row), shade, b.all_sites)
 
     def _set(self, k: int, even: Field, odd: Field) -> None:
         self.phi[k, EVEN], self.phi[k, ODD] = even, odd

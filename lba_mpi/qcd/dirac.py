@@ -88,7 +88,7 @@ def _perform(
             next_shade = h.parities[next_row] ^ next_parity
             blocks, target = q.blocks[row, parity], targets[parity][row]
             then = pass_along(h, 0, sources[next_parity], next_row, next_shade)
-            wanted = Wanted(blocks if has_blocks else h.hops[row, 0, 0], (target, psi[row]), then)
+            wanted = Wanted(blocks, (target, psi[row]), then)
             hopped = plane if has_blocks or parity == ODD else target
             hop_plane(hopped, h, sources[parity], row, h.parities[row] ^ parity, wanted)
             if parity == ODD:

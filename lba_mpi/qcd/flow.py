@@ -29,6 +29,7 @@ class Flow:
     def __init__(self, gauge: Gauge) -> None:
         self.gauge, self.lattice, self.grid = gauge.copy(), gauge.lattice, gauge.lattice.grid
         self._leaves = PathSum(self.lattice, LEAVES)
+        self._work = self.lattice.zeros(6 * 9), self.lattice.zeros(6 * 9)
 
     def step(self, size: float) -> None:
         exponent = self._exponent
@@ -49,7 +50,8 @@ class Flow:
         return self.lattice.dot(g, np.ascontiguousarray(dual).reshape(g.shape)) / (8 * math.pi**2)
 
     def _field_strength(self) -> Field:
-        leaves, g = self.lattice.zeros(6 * 9), self.lattice.zeros(6 * 9)
+        leaves, g = self._work
+        g.fill(0)
         self._leaves.assign(leaves, 2.0, self.gauge.links)
         add_projections(g, leaves, np.ones_like(self.gauge.free))
         return g

@@ -24,7 +24,7 @@ from lba_mpi.qcd.hopping import AHEAD, BEHIND, Hopping, half, neighbour
 from lba_mpi.qcd.lattice import EVEN, ODD
 from lba_mpi.qcd.paths import PLANES, Insert, Path, PathSum, Step, loop, sideways
 from lba_mpi.qcd.quarks import Quarks, as_rows
-from lba_mpi.qcd.su3 import add_outer_products, fetched_triple, scaled, store_triple
+from lba_mpi.qcd.su3 import add_outer, fetched_triple, scaled
 from lba_mpi.qcd.tiling import Table, Tiling
 
 Spinor = tuple[Field, Field]
@@ -41,20 +41,32 @@ class _Sums(NamedTuple):
 
 
 @inline
+def _add_spin(
+    mu: int,
+    spin: int,
+    h: Hopping,
+    shade: int,
+    out: Field,
+    sites: Table,
+    pair: Spinor,
+    weight: complex,
+) -> None:
+    for i, site in enumerate(sites):
+        far, across_y, across_z = neighbour(h, shade, i, mu, AHEAD)
+        left = fetched_triple(half(pair[0], far, mu, AHEAD, spin), across_y, across_z)
+        add_outer(out, 36 * site + 9 * mu, scaled(weight, left), half(pair[1], i, mu, BEHIND, spin))
+
+
+@inline
 def _along(
     mu: int, h: Hopping, row: int, shade: int, sums: _Sums, x: Spinor, w: Spinor, weight: complex
 ) -> None:
     """V_μ(x) += weight tr_spin γ₅(1 − γ_μ) [Ω(x + μ̂) X†(x) + X(x + μ̂) Ω†(x)], by half spinors."""
-    parity, ahead, pairs = h.parities[row] ^ shade, h.rows[row, mu, AHEAD], h.scratch
-    here, there = (x[parity][row], w[parity][row]), (w[1 - parity][ahead], x[1 - parity][ahead])
-    for i, site in enumerate(sums.shades[shade]):
-        far, across_y, across_z = neighbour(h, shade, i, mu, AHEAD)
-        for k in range(2):
-            for spin in range(2):
-                left = fetched_triple(half(there[k], far, mu, AHEAD, spin), across_y, across_z)
-                store_triple(pairs, 12 * k + 6 * spin, scaled(weight, left))
-                store_triple(pairs, 12 * k + 6 * spin + 3, half(here[k], i, mu, BEHIND, spin))
-        add_outer_products(sums.v[row], 36 * site + 9 * mu, pairs, 4)
+    parity, ahead = h.parities[row] ^ shade, h.rows[row, mu, AHEAD]
+    for there, here in (w, x), (x, w):
+        pair = there[1 - parity][ahead], here[parity][row]
+        _add_spin(mu, 0, h, shade, sums.v[row], sums.shades[shade], pair, weight)
+        _add_spin(mu, 1, h, shade, sums.v[row], sums.shades[shade], pair, weight)
 
 
 @kernel

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.jit import kernel
 from lba_mpi.parallel.random import Stream
-from lba_mpi.parallel.simd import vectors_in
+from lba_mpi.parallel.simd import lane_sum, load, vectors_in, zero
 from lba_mpi.qcd.boundary import Functional
 from lba_mpi.qcd.lattice import Complex, Lattice
 from lba_mpi.qcd.paths import PLANES, Path, PathSum, Step, loop, sideways
@@ -28,12 +28,22 @@ def _make_unitary(links: Field) -> None:
         store_unitary(links, at, load_triple(links, at), load_triple(links, at + 3))
 
 
+@kernel
+def _traces(out: Complex, matrices: Field) -> None:
+    for row, m in enumerate(matrices):
+        total = zero(m)
+        for at in range(0, vectors_in(m), 9):
+            total += load(m, at) + load(m, at + 4) + load(m, at + 8)
+        out[row] = lane_sum(total)
+
+
 class Gauge:
     """Starts as the classical field. Whoever changes `links` calls `changed`."""
 
     def __init__(self, lattice: Lattice, beta: float, functional: Functional | None = None) -> None:
         self.lattice, self.beta, self.functional = lattice, beta, functional
         self.links = lattice.zeros(4 * 9)
+        self.scratch = lattice.zeros(9)  # one matrix per site
         self.version = 0  # counts the changes, so that what is derived from the links can be kept
         # [row, μ]: the links that this rank updates.
         self.free = np.repeat(lattice.lines[:, None] >= 0, 4, axis=1)
@@ -100,10 +110,16 @@ class Gauge:
 
     def plaquette(self) -> float:
         """The plain mean of Re tr P / 3, but for plaquettes within a boundary."""
-        return self._mean.total(self.links) / self._mean.count
+        return self._mean.total(self) / self._mean.count
 
     def action(self) -> float:
-        return self.beta * (self._action.count - self._action.total(self.links))
+        return self.beta * (self._action.count - self._action.total(self))
+
+    def trace(self, matrices: Field) -> complex:
+        """Σ tr over the whole lattice, of a field with one matrix per site."""
+        lattice, traces = self.lattice, np.zeros(len(matrices), complex)
+        _traces(traces, matrices)
+        return lattice.tiling.weight * complex(*map(lattice.total, (traces.real, traces.imag)))
 
     def _weight(self, mu: int, t: NDArray[np.int64]) -> NDArray[np.float64]:
         """Of the plaquettes with lowest direction μ, and lowest corner at these times."""
@@ -134,14 +150,12 @@ class _Traces:
     def __init__(
         self, lattice: Lattice, weight: Callable[[int, NDArray[np.int64]], NDArray[np.float64]]
     ) -> None:
-        self.lattice = lattice
         paths = [Path(0, loop(Step(mu), Step(nu)), weight(mu, lattice.times)) for mu, nu in PLANES]
         self._loops = PathSum(lattice, paths)
         self.count = lattice.L**3 * sum(
             float(weight(mu, np.arange(lattice.T)).sum()) for mu, _ in PLANES
         )
 
-    def total(self, links: Field) -> float:
-        loops = self.lattice.zeros(9)
-        self._loops.assign(loops, 1.0, links)
-        return self.lattice.trace(loops).real / 3
+    def total(self, gauge: Gauge) -> float:
+        self._loops.assign(gauge.scratch, 1.0, gauge.links)
+        return gauge.trace(gauge.scratch).real / 3

@@ -100,24 +100,25 @@ def sweep_links(
     gauge: Gauge,
     heatbath: Stream | None = None,
     backwards: bool = False,
-    pull: Callable[[int], Field] | None = None,
+    pull: Callable[[int, Field], None] | None = None,
     beta: float | None = None,
 ) -> None:
     """A heatbath, which takes 24 draws from the stream, or without one an over-relaxation.
 
-    Other fields may add exp Re tr(U_μ V) to the weight. `pull(μ)` gives that V, which no link in
-    direction μ may enter. They may also have changed `beta`.
+    Other fields may add exp Re tr(U_μ V) to the weight. `pull(μ, out)` gives that V, which no
+    link in direction μ may enter. They may also have changed `beta`.
     """
     lattice, tiling, order = gauge.lattice, gauge.lattice.tiling, -1 if backwards else 1
     count, coupling = tiling.sites.size // 2, (gauge.beta if beta is None else beta) / 3
-    staples, turns = lattice.zeros(9), tiling.zeros(1, 1)[0]
+    staples, turns = gauge.scratch, tiling.zeros(1, 1)[0]
     parts = np.zeros((4, count + -count % BATCH))
     for mu in range(4)[::order]:
-        others = pull(mu) if pull else None
+        if pull:
+            pull(mu, staples)
+        else:
+            staples.fill(0)
         for parity in range(2)[::order]:
-            gauge.staples[mu].assign(staples, coupling, gauge.links, parity)
-            if others is not None:
-                staples += others
+            gauge.staples[mu].add(staples, coupling, gauge.links, parity=parity)
             stream = heatbath and heatbath._replace(draw=heatbath.draw + 3 * (2 * mu + parity))
             for row in np.flatnonzero(gauge.free[:, mu]).tolist():
                 parts[0, count:] = 0  # leftovers would change how many numbers are drawn

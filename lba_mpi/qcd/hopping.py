@@ -16,11 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lba_mpi.numerics.space import Field
-from lba_mpi.parallel.jit import inline, kernel
+from lba_mpi.parallel.jit import inline
 from lba_mpi.parallel.simd import Vector, fma, item, load, prefetch, store, vectors_in
 from lba_mpi.qcd.gamma import times_e
 from lba_mpi.qcd.su3 import Triple, adjoint_times_column, fetched_triple, store_triple, times_column
-from lba_mpi.qcd.tiling import Table
 
 AHEAD, BEHIND = 0, 1
 
@@ -30,7 +29,7 @@ class Hopping(NamedTuple):
     parities: NDArray[np.int64]  # of t + x₁ in each row
     rows: NDArray[np.int64]  # `Lattice.neighbours`
     sites: NDArray[np.int64]  # `Tiling.neighbours`
-    scratch: Field  # two spinors
+    scratch: Field  # half a spinor
 
 
 class Pass(NamedTuple):
@@ -122,27 +121,48 @@ def _from_behind(
 
 
 @inline
+def hop_site(
+    out: Field,
+    sign: float | None,
+    h: Hopping,
+    mu: int,
+    shade: int,
+    site: int,
+    p: Pass,
+    then: Pass,
+    both: bool,
+) -> None:
+    """out += H_μψ, the two hops along μ. A `sign` of −1 adds γ₅H_μψ, and without one out = H_μψ.
+
+    Meanwhile it asks for the hops of `then`, and for its first spinor or for `both`.
+    """
+    prefetch(then.hops_ahead, 9 * site, 9)
+    _from_ahead(h, p, mu, shade, site, 0)
+    prefetch(then.hops_behind, 9 * site, 9)
+    _from_ahead(h, p, mu, shade, site, 1)
+    prefetch(then.psi_ahead, 12 * site, 12)
+    _from_behind(out, h, p, mu, shade, site, 0, sign)
+    if both:
+        prefetch(then.psi_behind, 12 * site, 12)
+    _from_behind(out, h, p, mu, shade, site, 1, sign)
+
+
+@inline
 def _pass(
     out: Field,
+    sign: float | None,
     h: Hopping,
     mu: int,
     shade: int,
     p: Pass,
     then: Pass,
     blocks: Field,
-    sign: float | None,
 ) -> None:
     sites = vectors_in(out) // 12
     for site in range(sites):
-        prefetch(then.hops_ahead, 9 * site, 9)
-        _from_ahead(h, p, mu, shade, site, 0)
-        prefetch(then.hops_behind, 9 * site, 9)
-        _from_ahead(h, p, mu, shade, site, 1)
-        prefetch(blocks, 9 * (mu * sites + site), 9)
-        _from_behind(out, h, p, mu, shade, site, 0, sign)
-        prefetch(then.psi_ahead, 12 * site, 12)
-        _from_behind(out, h, p, mu, shade, site, 1, sign)
-        prefetch(then.psi_behind, 12 * site, 12)
+        hop_site(out, sign, h, mu, shade, site, p, then, mu != 2)
+        if blocks.size:
+            prefetch(blocks, 9 * (mu * sites + site), 9)
 
 
 @inline
@@ -150,34 +170,11 @@ def hop_plane(out: Field, h: Hopping, psi: Field, row: int, shade: int, wanted: 
     """out = Hψ on the sites of this row and shade."""
     t, x = pass_along(h, 0, psi, row, shade), pass_along(h, 1, psi, row, shade)
     y, z = pass_along(h, 2, psi, row, shade), pass_along(h, 3, psi, row, shade)
-    _pass(out, h, 0, shade, t, x, wanted.blocks, None)
-    _pass(out, h, 1, shade, x, y, wanted.blocks, 1.0)
-    # z reads the same spinors as y, which leaves room to ask for others.
-    then = Pass(z.hops_ahead, z.hops_behind, *wanted.spinors)
-    _pass(out, h, 2, shade, y, then, wanted.blocks, 1.0)
-    _pass(out, h, 3, shade, z, wanted.first_pass, wanted.blocks, 1.0)
-
-
-@inline
-def _add(out: Field, sign: float, h: Hopping, p: Pass, mu: int, shade: int, sites: Table) -> None:
-    for site in sites:
-        _from_ahead(h, p, mu, shade, site, 0)
-        _from_ahead(h, p, mu, shade, site, 1)
-        _from_behind(out, h, p, mu, shade, site, 0, sign)
-        _from_behind(out, h, p, mu, shade, site, 1, sign)
-
-
-@kernel
-def add_hops(
-    out: Field, sign: float, h: Hopping, psi: Field, mu: int, row: int, shade: int, sites: Table
-) -> None:
-    """out += H_μψ, the two hops along μ, on these sites of a row. A `sign` of −1 adds γ₅H_μψ."""
-    p = pass_along(h, mu, psi, row, shade)
-    if mu == 0:  # each direction gets a loop of its own
-        _add(out, sign, h, p, 0, shade, sites)
-    elif mu == 1:
-        _add(out, sign, h, p, 1, shade, sites)
-    elif mu == 2:
-        _add(out, sign, h, p, 2, shade, sites)
-    else:
-        _add(out, sign, h, p, 3, shade, sites)
+    target, own = wanted.spinors
+    _pass(out, None, h, 0, shade, t, x, wanted.blocks)
+    # y and z read one row of spinors between them, which leaves room to ask for others.
+    _pass(
+        out, 1.0, h, 1, shade, x, Pass(y.hops_ahead, y.hops_behind, psi[row], target), wanted.blocks
+    )
+    _pass(out, 1.0, h, 2, shade, y, Pass(z.hops_ahead, z.hops_behind, own, own), wanted.blocks)
+    _pass(out, 1.0, h, 3, shade, z, wanted.first_pass, wanted.blocks)

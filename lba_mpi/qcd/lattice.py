@@ -53,12 +53,6 @@ class Lattice:
     def zeros(self, numbers: int) -> Field:
         return self.tiling.zeros(len(self.lines), numbers)
 
-    def ones(self) -> Field:
-        """One unit matrix per site."""
-        ones = self.zeros(9)
-        ones.reshape(-1, 9, 2, self.tiling.lanes)[:, ::4, 0] = 1
-        return ones
-
     def fill_ghosts(self, field: Field) -> None:
         """Corners included. Collective."""
         axes = []
@@ -104,10 +98,10 @@ class Lattice:
         """Re x†y over all ranks. Collective."""
         return self._sums.dot(x, y)
 
-    def trace(self, matrices: Field) -> complex:
-        """Σ tr over all ranks, of a field with one matrix per site. Collective."""
-        ones = self.ones()
-        return complex(self.dot(ones, matrices), self._sums.imaginary_dot(ones, matrices))
+    def total(self, pieces: NDArray[np.float64]) -> float:
+        """The sum of one number per row, over all ranks. Collective."""
+        self._sums.sums.pieces[self.lines[self.own_rows]] = pieces[self.own_rows]
+        return self._sums.sums.total()
 
     @cached_property
     def _sites(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:

@@ -70,14 +70,21 @@ class PathSum:
         self._brackets = lattice.tiling.zeros(1, 9 * brackets)
         self._spare = aligned_zeros((3, 9 * 2 * LANES))
 
-    def add(self, out: Field, scale: float, links: Field, insertions: Field | None = None) -> None:
-        """out += scale Σ weight × product, at every site of this rank."""
+    def add(
+        self,
+        out: Field,
+        scale: float,
+        links: Field,
+        insertions: Field | None = None,
+        parity: int | None = None,
+    ) -> None:
+        """out += scale Σ weight × product, at this rank's sites, or at those of one `parity`."""
         fields = links, links if insertions is None else insertions, out, self._brackets
-        self._evaluate(fields, scale, self._begins & ~self._to_out, None)
+        self._evaluate(fields, scale, self._begins & ~self._to_out, parity)
 
-    def assign(self, out: Field, scale: float, links: Field, parity: int | None = None) -> None:
-        """The same with = for +=, in the paths' slots; given a `parity`, on its sites alone."""
-        self._evaluate((links, links, out, self._brackets), scale, self._begins, parity)
+    def assign(self, out: Field, scale: float, links: Field) -> None:
+        """The same with = for +=, in the paths' slots."""
+        self._evaluate((links, links, out, self._brackets), scale, self._begins, None)
 
     def _evaluate(
         self,

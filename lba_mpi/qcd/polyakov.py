@@ -33,7 +33,8 @@ def _loop(gauge: Gauge, mu: int) -> complex:
         np.moveaxis(lattice.own_rows.reshape(grid.local), mu, 0),
         grid.neighbours(mu),
     )
-    products = lattice.ones()[rows[0]]
+    products = lattice.tiling.zeros(len(rows[0]), 9)
+    products.reshape(-1, 9, 2, lattice.tiling.lanes)[:, ::4, 0] = 1
     if grid.position[mu] > 0:
         grid.comm.Recv(products, below, TAG)
     for layer in rows:
@@ -44,4 +45,4 @@ def _loop(gauge: Gauge, mu: int) -> complex:
         grid.comm.Send(products, above, TAG)
     else:
         loops[rows[-1]] = products
-    return lattice.trace(loops) / (3 * grid.extents[1 - mu] * lattice.L**2)
+    return gauge.trace(loops) / (3 * grid.extents[1 - mu] * lattice.L**2)

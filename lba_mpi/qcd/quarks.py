@@ -119,12 +119,11 @@ class Quarks:
         spare.hopping.hops[...], spare.blocks[...] = q.hopping.hops, q.blocks
         return spare
 
-    def weigh(self, gauge: Gauge, *directions: int) -> Hopping:
+    def weigh(self, gauge: Gauge, *directions: int) -> None:
         """Bring the hops in these directions up to date, and nothing else of the operator."""
         self._links_used, h = None, self._q.hopping
         where = self._hop_rows, np.array(directions), self.lattice.tiling.sides[1]
         _weigh_links(h.hops, gauge.links, self.weights, *where)
-        return h
 
     def matrix(self, q: Clover) -> Complex:
         """The operator as a dense matrix on every rank, for small lattices. Collective."""
@@ -233,7 +232,7 @@ class Quarks:
                 lattice.parities,
                 lattice.neighbours,
                 tiling.neighbours(),
-                scratch=halves(24),
+                scratch=halves(6),
             ),
             blocks=halves(2 * BLOCK * self.has_clover, rows, 2),
             diagonals=self.diagonals,

@@ -102,13 +102,11 @@ def adjoint_times_column(field: Field, at: int, v: Triple) -> Triple:
 
 
 @inline
-def add_outer_products(field: Field, at: int, pairs: Field, count: int) -> None:
-    """M += Σ u v†, for so many pairs of triples (u, v)."""
+def add_outer(field: Field, at: int, left: Triple, right: Triple) -> None:
+    """The matrix there += left right†. Entry by entry, it fits into sixteen registers."""
     for a in range(3):
-        row = load_triple(field, at + 3 * a)
-        for k in range(count):
-            row = plus_scaled(row, load(pairs, 6 * k + a), conjugate(load_triple(pairs, 6 * k + 3)))
-        store_triple(field, at + 3 * a, row)
+        for b in range(3):
+            store(field, at + 3 * a + b, fma(left[a], conj(right[b]), load(field, at + 3 * a + b)))
 
 
 @inline
