@@ -28,18 +28,18 @@ Pair = tuple[complex, complex]
 
 
 class BosonKernels(NamedTuple):
-    phi: Field  # [k, parity, row, …], with its `Ghosts` filled
+    phi: Field  # [row, 2k + parity, …]: the pull then reads long runs of memory
     diagonals: NDArray[np.complex128]  # d, as [k, parity, chirality]
     kappa: float
     hopping: Hopping  # whose hops the caller keeps up to date
-    ghosts: Ghosts
+    ghosts: Ghosts  # for both parities at once
     lines: Table  # of each row
     rows: Table  # this rank's own
     colours: tuple[Table, ...]  # the same by the parities of t and x₁, as bits 0 and 1
     sites: Table  # [parity of y]: its sites in a row of a half field
     all_sites: Table
     originals: Table  # of the tiling's lanes
-    rho: Field  # [parity, row, …]; this and the rest are scratch
+    rho: Field  # [row, parity, …]; this and the rest are scratch
     change: Field
     plane: Field  # one row of a half field
     noise: Field  # two rows
@@ -52,25 +52,21 @@ def scale(out: Field, factors: Pair, v: Field, sites: Table) -> None:
             store(out, 12 * site + i, factors[i // 6] * load(v, 12 * site + i))
 
 
-@kernel
-def fill_ghosts(ghosts: Ghosts, field: Field) -> None:
-    """Of both parities."""
-    for parity in range(2):
-        ghosts.start(field[parity])
-        ghosts.finish(field[parity])
+@inline
+def _exchange(ghosts: Ghosts, rows: Field) -> None:
+    ghosts.start(rows)
+    ghosts.finish(rows)
 
 
 @inline
 def _step(
-    b: BosonKernels, phi: Field, d: Pair, parity: int, row: int, sites: Table, noise: Field | None
+    b: BosonKernels, k: int, d: Pair, parity: int, row: int, sites: Table, noise: Field | None
 ) -> None:
     """Near its minimum, S is (|d|² + 16κ²)|δφ|². `plane` holds γ₅ ∂S/∂φ†."""
-    field, rho, change = phi[parity, row], b.rho[parity, row], b.change[parity, row]
+    field, rho, change = b.phi[row, 2 * k + parity], b.rho[row, parity], b.change[row, parity]
     for chirality in range(2):
-        gamma5, inverse = (
-            1 - 2 * chirality,
-            1 / ((d[chirality] * conj(d[chirality])).real + 16 * b.kappa**2),
-        )
+        gamma5 = 1 - 2 * chirality
+        inverse = 1 / ((d[chirality] * conj(d[chirality])).real + 16 * b.kappa**2)
         to_minimum, spread, felt = -gamma5 * inverse, math.sqrt(inverse), -gamma5 * d[chirality]
         for site in sites:
             for j in range(6):
@@ -92,32 +88,33 @@ def _update_plane(
     for turn in range(4):
         y, z = divmod(3 - turn if backwards else turn, 2)
         shade, sites, parity = y ^ z, b.sites[y], h.parities[row] ^ y ^ z
-        d, others = (b.diagonals[k, parity, 0], b.diagonals[k, parity, 1]), b.rho[1 - parity]
+        d = b.diagonals[k, parity, 0], b.diagonals[k, parity, 1]
         for site in sites:
-            prefetch(b.phi[k, parity, row], 12 * site, 12)
-            prefetch(b.change[parity, row], 12 * site, 12)
-        scale(b.plane, (-conj(d[0]), -conj(d[1])), b.rho[parity, row], sites)
-        add_hops(b.plane, 1.0, h, ALL, (others, row), (others, then), shade, sites)
+            prefetch(b.phi[row, 2 * k + parity], 12 * site, 12)
+            prefetch(b.change[row, parity], 12 * site, 12)
+        scale(b.plane, (-conj(d[0]), -conj(d[1])), b.rho[row, parity], sites)
+        sources = (b.rho, 1 - parity, row), (b.rho, 1 - parity, then)
+        add_hops(b.plane, 1.0, h, ALL, *sources, shade, sites)
         if is_heatbath:
-            _step(b, b.phi[k], d, parity, row, sites, b.noise[parity])
+            _step(b, k, d, parity, row, sites, b.noise[parity])
         else:
-            _step(b, b.phi[k], d, parity, row, sites, None)
-        change = b.change[parity], row
-        add_hops(others[row], -1.0, h, 4, change, change, 1 - shade, b.sites[1 - y])
-        add_hops(others[row], -1.0, h, 8, change, change, 1 - shade, sites)
+            _step(b, k, d, parity, row, sites, None)
+        beside, change = b.rho[row, 1 - parity], (b.change, parity, row)
+        add_hops(beside, -1.0, h, 1 << 2, change, change, 1 - shade, b.sites[1 - y])
+        add_hops(beside, -1.0, h, 1 << 3, change, change, 1 - shade, sites)
 
 
 @inline
-def _row_and_next(rows: Table, i: int) -> tuple[int, int]:
+def row_and_next(rows: Table, i: int) -> tuple[int, int]:
     return rows[i], rows[min(i + 1, len(rows) - 1)]
 
 
 @inline
-def _add_to_rho(b: BosonKernels, directions: int, v: Field, row: int, then: int) -> None:
+def _add_to_rho(b: BosonKernels, directions: int, v: Field, k: int, row: int, then: int) -> None:
     for parity in range(2):
-        other, shade = v[1 - parity], b.hopping.parities[row] ^ parity
-        sources = (other, row), (other, then)
-        add_hops(b.rho[parity, row], -1.0, b.hopping, directions, *sources, shade, b.all_sites)
+        other, shade = 2 * k + 1 - parity, b.hopping.parities[row] ^ parity
+        sources = (v, other, row), (v, other, then)
+        add_hops(b.rho[row, parity], -1.0, b.hopping, directions, *sources, shade, b.all_sites)
 
 
 @inline
@@ -132,27 +129,27 @@ def _draw_noise(b: BosonKernels, stream: Stream, row: int) -> None:
 
 @kernel
 def sweep(b: BosonKernels, k: int, stream: Stream, is_heatbath: bool, backwards: bool) -> None:
-    """A heatbath of field k, or a reflection, which draws nothing."""
-    phi, rho = b.phi[k], b.rho
+    """A heatbath of field k, or a reflection, which draws nothing. Its ghosts go stale."""
     for i in range(len(b.rows)):
-        row, then = _row_and_next(b.rows, i)
+        row, then = row_and_next(b.rows, i)
         for parity in range(2):
             d = b.diagonals[k, parity]
-            scale(rho[parity, row], (-d[0], d[1]), phi[parity, row], b.all_sites)
-        _add_to_rho(b, ALL, phi, row, then)
+            scale(b.rho[row, parity], (-d[0], d[1]), b.phi[row, 2 * k + parity], b.all_sites)
+        _add_to_rho(b, ALL, b.phi, k, row, then)
 
     for turn in range(4):
         colour = 3 - turn if backwards else turn
-        fill_ghosts(b.ghosts, rho)
+        _exchange(b.ghosts, b.rho)
         for i in range(len(b.colours[colour])):
-            row, then = _row_and_next(b.colours[colour], i)
+            row, then = row_and_next(b.colours[colour], i)
             if is_heatbath:
                 _draw_noise(b, stream, row)
             _update_plane(b, k, row, then, backwards, is_heatbath)
-        fill_ghosts(b.ghosts, b.change if turn < 3 else phi)
+        if turn < 3:
+            _exchange(b.ghosts, b.change)
         # Tell the neighbouring planes along t and x₁, if a later turn will read them.
         for direction in range(1, min(3, 4 - turn)):
             beside = b.colours[colour ^ direction]
             for i in range(len(beside)):
-                row, then = _row_and_next(beside, i)
-                _add_to_rho(b, direction, b.change, row, then)
+                row, then = row_and_next(beside, i)
+                _add_to_rho(b, direction, b.change, 0, row, then)

@@ -14,9 +14,10 @@ import numpy as np
 from lba_mpi.numerics.shifted import ShiftedSolver
 from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.random import Generator, Stream
-from lba_mpi.qcd.boson_kernels import BosonKernels, fill_ghosts, sweep
+from lba_mpi.qcd.boson_kernels import BosonKernels, sweep
 from lba_mpi.qcd.directions import ALL, add_hops
 from lba_mpi.qcd.gauge import Gauge
+from lba_mpi.qcd.ghosts import ghosts_for
 from lba_mpi.qcd.heatbath import sweep_links
 from lba_mpi.qcd.lattice import EVEN, ODD, Complex
 from lba_mpi.qcd.pull import gather, join
@@ -40,23 +41,23 @@ class _LocalBosons:
             flat = tiling.zeros(int(np.prod(shape)), 12, half=True)
             return flat.reshape(*shape, flat.shape[1])
 
-        self.phi, self.diagonals = spinors(n, 2, rows), np.ones((n, 2, 2), complex)
+        self.phi, self.diagonals = spinors(rows, n, 2), np.ones((n, 2, 2), complex)
         q, sites = quarks.operator(gauge), np.arange(len(tiling.sites) // 2)
         colours = lattice.times % 2 + 2 * ((lattice.parities + lattice.times) % 2)
         self._kernels = BosonKernels(
-            phi=self.phi,
+            phi=self.phi.reshape(rows, 2 * n, self.phi.shape[-1]),
             diagonals=self.diagonals,
             kappa=quarks.kappa,
             hopping=q.hopping,
-            ghosts=q.ghosts,
+            ghosts=ghosts_for(lattice, spinors(), open_in_time=False),
             lines=lattice.lines,
             rows=quarks.rows,
             colours=tuple(quarks.rows[colours[quarks.rows] == c] for c in range(4)),
             sites=np.array([sites[2 * sites // tiling.sides[1] % 2 == y] for y in range(2)]),
             all_sites=sites,
             originals=tiling.originals,
-            rho=q.work,
-            change=spinors(2, rows),
+            rho=q.work.reshape(rows, 2, -1),
+            change=spinors(rows, 2),
             plane=spinors(),
             noise=spinors(2),
         )
@@ -74,7 +75,7 @@ class _LocalBosons:
         shape = *lattice.grid.local, lattice.L, lattice.L, self.n, 4, 3
         fields = np.ndarray(shape, complex, self._saved)
         for k in range(self.n):
-            fields[..., k, :, :] = lattice.joined(*self.phi[k])
+            fields[..., k, :, :] = lattice.joined(self.phi[:, k, EVEN], self.phi[:, k, ODD])
         return fields
 
     def assign(self, own: Complex) -> None:
@@ -87,6 +88,7 @@ class _LocalBosons:
         for k in range(self.n):
             stream = heatbath._replace(draw=heatbath.draw + k) if heatbath else NO_NUMBERS
             sweep(self._kernels, k, stream, heatbath is not None, backwards)
+            self._fill_ghosts(k)
 
     def sweep_links(self, heatbath: Stream | None = None, backwards: bool = False) -> None:
         """The same for the links, in the presence of the fields."""
@@ -106,21 +108,21 @@ class _LocalBosons:
         sweep_links(self.gauge, heatbath, backwards, pull, self.beta)
 
     def save(self) -> None:
-        for k in range(self.n):
-            self._saved[k] = self.phi[k][:, self.lattice.own_rows]
+        for saved, row in zip(self._saved, self.quarks.rows, strict=True):
+            saved[...] = self.phi[row]
         self._saved_links[...], self._is_saved = self.gauge.links, True
 
     def restore(self) -> None:
         assert self._is_saved
+        self.phi[self.quarks.rows] = self._saved
         for k in range(self.n):
-            self.phi[k][:, self.lattice.own_rows] = self._saved[k]
-            fill_ghosts(self._kernels.ghosts, self.phi[k])
+            self._fill_ghosts(k)
         self.gauge.links[...] = self._saved_links
         self.gauge.changed()
 
     @cached_property
     def _saved(self) -> Field:
-        return np.empty((self.n, 2, len(self.lattice.own_rows), self.phi.shape[-1]))
+        return np.empty((len(self.quarks.rows), *self.phi.shape[1:]))
 
     def _draw(self, k: int, stream: Stream, solve: Callable[[Field], Field]) -> None:
         """φ = (d − H)⁻¹χ for Gaussian χ: (e d − K) φ_o = eχ_o + Hχ_e, and eφ_e = χ_e + Hφ_o."""
@@ -133,16 +135,25 @@ class _LocalBosons:
         self._set(k, even, odd)
 
     def _add_hops(self, out: Field, psi: Field, parity: int) -> None:
-        b = self._kernels
-        b.ghosts.start(psi)
-        b.ghosts.finish(psi)
+        b, ghosts = self._kernels, self.quarks.operator(self.gauge).ghosts
+        ghosts.start(psi)
+        ghosts.finish(psi)
         for row in self.quarks.rows.tolist():
-            shade = self.lattice.parities[row] ^ parity
-            add_hops(out[row], 1.0, b.hopping, ALL, (psi, row), (psi, row), shade, b.all_sites)
+            shade, source = self.lattice.parities[row] ^ parity, (psi[:, None], 0, row)
+            add_hops(out[row], 1.0, b.hopping, ALL, source, source, shade, b.all_sites)
 
     def _set(self, k: int, even: Field, odd: Field) -> None:
-        self.phi[k, EVEN], self.phi[k, ODD] = even, odd
-        fill_ghosts(self._kernels.ghosts, self.phi[k])
+        self.phi[:, k, EVEN], self.phi[:, k, ODD] = even, odd
+        self._fill_ghosts(k)
+
+    def _fill_ghosts(self, k: int) -> None:
+        ghosts = self._kernels.ghosts
+        ghosts, rows = (
+            ghosts._replace(rows=self.n * ghosts.rows + k),
+            self.phi.reshape(-1, *self.phi.shape[2:]),
+        )
+        ghosts.start(rows)
+        ghosts.finish(rows)
 
 
 class Bosons(_LocalBosons):

@@ -2,36 +2,47 @@
 
 from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.jit import inline, kernel
-from lba_mpi.qcd.hopping import Hopping, hop_site, pass_along
+from lba_mpi.parallel.simd import item
+from lba_mpi.qcd.hopping import AHEAD, BEHIND, Hopping, Pass, hop_site
 from lba_mpi.qcd.tiling import Table
 
 ALL = 0b1111
 """Bit μ stands for direction μ."""
 
-Source = tuple[Field, int]
-"""A spinor, and the row that it hops to."""
+Source = tuple[Field, int, int]
+"""Half fields as [row, which, …]; one of them; and the row that it hops to."""
+
+
+@inline
+def pass_from(h: Hopping, mu: int, source: Source, shade: int) -> Pass:
+    fields, which, row = source
+    ahead, behind = item(h.rows, 8 * row + 2 * mu + AHEAD), item(h.rows, 8 * row + 2 * mu + BEHIND)
+    hops = h.hops[row, mu, shade], h.hops[behind, mu, shade if mu < 2 else 1 - shade]
+    return Pass(hops[0], hops[1], fields[ahead, which], fields[behind, which])
 
 
 @inline
 def _along(
     mu: int,
     out: Field,
-    sign: float,
+    sign: float | None,
     h: Hopping,
     now: Source,
     then: Source,
     shade: int,
     sites: Table,
+    first: bool,
 ) -> None:
-    p, later = pass_along(h, mu, now[0], now[1], shade), pass_along(h, mu, then[0], then[1], shade)
+    p, later = pass_from(h, mu, now, shade), pass_from(h, mu, then, shade)
+    asks = now[2] != then[2], mu < 2 or first, mu < 2  # y and z read one row between them
     for site in sites:
-        hop_site(out, sign, h, mu, shade, site, p, later, mu < 2)
+        hop_site(out, sign, h, mu, shade, site, p, later, asks)
 
 
 @kernel
 def add_hops(
     out: Field,
-    sign: float,
+    sign: float | None,
     h: Hopping,
     directions: int,
     now: Source,
@@ -39,12 +50,12 @@ def add_hops(
     shade: int,
     sites: Table,
 ) -> None:
-    """out += Σ H_μψ, times γ₅ if `sign` is −1. What a call with `then` would read is prefetched."""
+    """`hop_site` for each direction. What a call with `then` would read is prefetched."""
     if directions & 1:  # each direction gets a loop of its own
-        _along(0, out, sign, h, now, then, shade, sites)
+        _along(0, out, sign, h, now, then, shade, sites, True)
     if directions & 2:
-        _along(1, out, sign, h, now, then, shade, sites)
+        _along(1, out, sign, h, now, then, shade, sites, True)
     if directions & 4:
-        _along(2, out, sign, h, now, then, shade, sites)
+        _along(2, out, sign, h, now, then, shade, sites, True)
     if directions & 8:
-        _along(3, out, sign, h, now, then, shade, sites)
+        _along(3, out, sign, h, now, then, shade, sites, not directions & 4)

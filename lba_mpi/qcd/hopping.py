@@ -23,6 +23,9 @@ from lba_mpi.qcd.su3 import Triple, adjoint_times_column, fetched_triple, store_
 
 AHEAD, BEHIND = 0, 1
 
+Asks = tuple[bool, bool, bool]
+"""Whether to prefetch the hops of a pass, its spinors ahead, and those behind."""
+
 
 class Hopping(NamedTuple):
     hops: Field  # [row, μ, shade], each a row of a half field
@@ -130,19 +133,19 @@ def hop_site(
     site: int,
     p: Pass,
     then: Pass,
-    both: bool,
+    asks: Asks,
 ) -> None:
-    """out += H_μψ, the two hops along μ. A `sign` of −1 adds γ₅H_μψ, and without one out = H_μψ.
-
-    Meanwhile it asks for the hops of `then`, and for its first spinor or for `both`.
-    """
-    prefetch(then.hops_ahead, 9 * site, 9)
+    """out += H_μψ, the two hops along μ. A `sign` of −1 adds γ₅H_μψ, and without one out = H_μψ."""
+    if asks[0]:
+        prefetch(then.hops_ahead, 9 * site, 9)
     _from_ahead(h, p, mu, shade, site, 0)
-    prefetch(then.hops_behind, 9 * site, 9)
+    if asks[0]:
+        prefetch(then.hops_behind, 9 * site, 9)
     _from_ahead(h, p, mu, shade, site, 1)
-    prefetch(then.psi_ahead, 12 * site, 12)
+    if asks[1]:
+        prefetch(then.psi_ahead, 12 * site, 12)
     _from_behind(out, h, p, mu, shade, site, 0, sign)
-    if both:
+    if asks[2]:
         prefetch(then.psi_behind, 12 * site, 12)
     _from_behind(out, h, p, mu, shade, site, 1, sign)
 
@@ -160,7 +163,7 @@ def _pass(
 ) -> None:
     sites = vectors_in(out) // 12
     for site in range(sites):
-        hop_site(out, sign, h, mu, shade, site, p, then, mu != 2)
+        hop_site(out, sign, h, mu, shade, site, p, then, (True, True, mu != 2))
         if blocks.size:
             prefetch(blocks, 9 * (mu * sites + site), 9)
 

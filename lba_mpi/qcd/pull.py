@@ -12,9 +12,9 @@ changes the other pair's hops, so the first gathers their part for both.
 from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.jit import inline, kernel
 from lba_mpi.parallel.simd import load, prefetch, store, vectors_in, zero
-from lba_mpi.qcd.boson_kernels import BosonKernels, scale
-from lba_mpi.qcd.directions import ALL, Source, add_hops
-from lba_mpi.qcd.hopping import AHEAD, BEHIND, Hopping, half, neighbour, pass_along
+from lba_mpi.qcd.boson_kernels import BosonKernels, row_and_next, scale
+from lba_mpi.qcd.directions import ALL, Source, add_hops, pass_from
+from lba_mpi.qcd.hopping import AHEAD, BEHIND, Hopping, half, neighbour
 from lba_mpi.qcd.su3 import add_outer, fetched_triple
 from lba_mpi.qcd.tiling import Table, fetched
 
@@ -43,13 +43,15 @@ def _term(
 def _along(
     mu: int, out: Field, h: Hopping, end: Field, now: Source, then: Source, shade: int
 ) -> None:
-    p, later = pass_along(h, mu, now[0], now[1], shade), pass_along(h, mu, then[0], then[1], shade)
+    p, later = pass_from(h, mu, now, shade), pass_from(h, mu, then, shade)
     for site in range(vectors_in(end) // 12):
-        prefetch(later.psi_ahead, 12 * site, 12)
+        if mu < 2:
+            prefetch(later.psi_ahead, 12 * site, 12)
         _term(out, h, end, p.psi_ahead, shade, site, mu, AHEAD, 0)
         _term(out, h, end, p.psi_behind, shade, site, mu, BEHIND, 0)
     for site in range(vectors_in(end) // 12):  # in one loop, the sums would spill
-        prefetch(later.psi_behind, 12 * site, 12)
+        if mu < 2:
+            prefetch(later.psi_behind, 12 * site, 12)
         _term(out, h, end, p.psi_ahead, shade, site, mu, AHEAD, 1)
         _term(out, h, end, p.psi_behind, shade, site, mu, BEHIND, 1)
 
@@ -80,24 +82,23 @@ def gather(b: BosonKernels, mu: int, is_first: bool, terms: Field) -> None:
     """Complete terms[μ % 2, row, shade]. The first of a pair starts them, and the other's too."""
     h, end, sites, partner = b.hopping, b.plane, b.all_sites, mu ^ 1
     other_pair = ALL ^ 1 << mu ^ 1 << partner
-    for i, row in enumerate(b.rows):
+    for i in range(len(b.rows)):
+        (row, next_row), n = row_and_next(b.rows, i), len(b.diagonals)
         if is_first:
             _clear(terms[0, row])
             _clear(terms[1, row])
-        for k in range(len(b.phi)):
+        for k in range(n):
             for shade in range(2):
                 parity = h.parities[row] ^ shade
-                d, now = b.diagonals[k, parity], (b.phi[k, 1 - parity], row)
-                then = b.phi[(k + 1) % len(b.phi), 1 - parity], row
-                if k + 1 == len(b.phi):
-                    then = then[0], b.rows[min(i + 1, len(b.rows) - 1)]
+                d, now = b.diagonals[k, parity], (b.phi, 2 * k + 1 - parity, row)
+                then = (b.phi, now[1] + 2, row) if k + 1 < n else (b.phi, parity, next_row)
                 if is_first:
-                    scale(end, (-d[0], -d[1]), b.phi[k, parity, row], sites)
+                    scale(end, (-d[0], -d[1]), b.phi[row, 2 * k + parity], sites)
                     add_hops(end, 1.0, h, other_pair, now, then, shade, sites)
                     _add_terms(partner, terms[partner & 1, row, shade], h, end, now, then, shade)
+                    add_hops(end, 1.0, h, 1 << partner, now, then, shade, sites)
                 else:
-                    _clear(end)
-                add_hops(end, 1.0, h, 1 << partner, now, then, shade, sites)
+                    add_hops(end, None, h, 1 << partner, now, then, shade, sites)
                 _add_terms(mu, terms[mu & 1, row, shade], h, end, now, then, shade)
 
 
