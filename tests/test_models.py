@@ -16,10 +16,14 @@ QCD = {"model": "qcd", "beta": 6.0, "kappa": 0.1, "c_sw": 1.5}
 CASES = {
     "schwinger": SCHWINGER | {"algorithm": HMC},
     "schwinger-even-odd": SCHWINGER | {"algorithm": HMC | {"even_odd": True}},
+    "schwinger-phmc": SCHWINGER | {"algorithm": HMC | {"name": "phmc", "n": 6, "epsilon": 0.05}},
     "qcd": QCD | {"algorithm": HMC},
 }
 OFFERS = {
     "bosons": protocols.WithBosons,
+    "filter": protocols.WithFilter,
+    "flow": protocols.WithFlow,
+    "sf": protocols.WithBoundary,
     "winding": protocols.WithWinding,
     "global heatbath": protocols.WithGlobalHeatbath,
     "charge": protocols.WithCharge,

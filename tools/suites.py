@@ -2,6 +2,9 @@
 
 from typing import Any, NamedTuple
 
+import lba_mpi
+from lba_mpi.job.examples import examples
+
 Reference = dict[str, tuple[float, float]]
 """Observable → value and error."""
 
@@ -164,6 +167,10 @@ for kappa, steps, reference in (
         | hmc(steps, force_tolerance=1e-4, **light, **NESTED, **WINDING),
         reference,
     )
+# From openQCD 2.4.2.
+SUITES["qcd-4x4"] = Suite(
+    lba_mpi.load_job(examples()["qcd-4x4"]).resolved(), {"plaquette": (0.41534, 51e-5)}
+)
 
 
 class Row(NamedTuple):

@@ -37,6 +37,8 @@ def with_error(value: float, error: float) -> str:
 
 def label(algorithm: dict[str, Any]) -> str:
     words = ["HMC"]
+    if algorithm["name"] == "phmc":
+        words = ["PHMC", f"`{algorithm['correction']}`", f"n = {algorithm['n']}"]
     if algorithm["name"] == "lba":
         words = [f"`{algorithm['correction']}`", f"n = {algorithm['n']}"]
         words += ["filtered"] * (algorithm["polynomial"] == "filtered")
@@ -65,7 +67,10 @@ def compare(name: str, reference: Reference, folder: Path) -> float:
         rows.append(
             [label(run["job"]["algorithm"]), run["updates"], *cells, f"{max(distances):.1f}σ"]
         )
-        worst = max(worst, *distances)
+        if run["exact"]:
+            worst = max(worst, *distances)
+        elif max(distances) < LIMIT:  # it is there to show that this comparison can fail
+            worst = math.inf
     show(rows)
     return worst
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
-from lba_mpi.bench.settings import Setting, dynamical_qcd, quenched_qcd, schwinger
+from lba_mpi.bench.settings import Setting, dynamical_qcd, quenched_qcd, schwinger, wilson_qcd
 from lba_mpi.bench.timing import Work
 from lba_mpi.numerics.space import Dirac, Field
 from lba_mpi.parallel.jit import kernel
@@ -14,6 +14,8 @@ from lba_mpi.simulation.chain import Chain
 LBA = {"name": "lba", "correction": "accept1", "n": 18, "epsilon": 0.01, "reflections": 1}
 EVEN_ODD_LBA = LBA | {"even_odd": True, "n": 8, "epsilon": 0.05}
 HMC = {"name": "hmc", "steps": 17}
+LBA_4D = {"name": "lba", "n": 24, "epsilon": 0.02, "reflections": 3, "passes": 1}
+FILTERED_4D = {"name": "lba", "polynomial": "filtered", "n": 16, "reflections": 3, "passes": 1}
 SITES_PER_CALL = 128_000  # an operator is repeated so that the call from Python does not count
 
 
@@ -26,8 +28,10 @@ class Cost(NamedTuple):
 
 WILSON, SCHUR = Cost(44, 12), Cost(42, 8)
 CLOVER = Cost(1320 + 504, 72 + 72 + 24)  # hopping and clover term; links, clover and spinors
+HOPPING = Cost(1320, 72 + 24)
 # Per boson field, and without the random numbers.
 BOSON_SWEEP, LINK_SWEEP = Cost(156, 8), Cost(112, 4)
+BOSON_SWEEP_4D, LINK_SWEEP_4D = Cost(3 * 1320, 72 + 48), Cost(2 * 1320 + 6 * 312, 24)
 
 
 class Case(NamedTuple):
@@ -57,7 +61,22 @@ def _operator(chain: Any, single: bool = False, of: str = "quarks") -> tuple[Wor
 
 def _updates(chain: Chain) -> tuple[Work, int]:
     numbers = itertools.count(chain.job.thermalization)
+    chain.refit(0)
     return lambda: chain.update(next(numbers)), 1
+
+
+def _fitted_updates(chain: Any) -> tuple[Work, int]:
+    chain.algorithm.sample(0)
+    chain.algorithm.fit()
+    return _updates(chain)
+
+
+def _quenched_reflection(chain: Chain) -> tuple[Work, int]:
+    return partial(chain.model.sweep_links, None), 1
+
+
+def _flow_step(chain: Any) -> tuple[Work, int]:
+    return partial(chain.model.flow().step, 0.05), 1
 
 
 def _sweep(chain: Any, links: bool, heatbath: bool) -> tuple[Work, int]:
@@ -76,12 +95,16 @@ def _local_bosonic(L: int, T: int, warm_up: int, scales: bool) -> Iterator[Case]
     yield from _operators(f"wilson2d.{size}", setting, WILSON)
     yield from _operators(f"schur2d.{size}", setting, SCHUR, of="even_odd")
     yield Case(f"lba.{size}.update", setting, _updates, scales=scales)
+    yield from _sweeps(f"lba.{size}", setting, BOSON_SWEEP, LINK_SWEEP)
+
+
+def _sweeps(prefix: str, setting: Setting, bosons: Cost, links: Cost) -> Iterator[Case]:
     n = setting.keys["algorithm"]["n"]
-    for field, cost in ("boson", BOSON_SWEEP), ("link", LINK_SWEEP):
+    for field, cost in ("boson", bosons), ("link", links):
         for kind in "heatbath", "reflection":
             prepare = partial(_sweep, links=field == "link", heatbath=kind == "heatbath")
             all_fields = Cost(n * cost.flops, n * cost.reals)
-            yield Case(f"lba.{size}.{field}_{kind}", setting, prepare, all_fields)
+            yield Case(f"{prefix}.{field}_{kind}", setting, prepare, all_fields)
 
 
 def _schwinger(large: bool) -> Iterator[Case]:
@@ -104,8 +127,17 @@ def _quenched(L: int, T: int) -> Iterator[Case]:
 def _qcd(large: bool) -> Iterator[Case]:
     yield from _quenched(8, 16)
     yield Case("hmc4d.8x16.short_trajectory", dynamical_qcd(one_step=True), _updates, scales=True)
+    yield Case("phmc4d.8x16.short_trajectory", dynamical_qcd(True, "qcd-8x16-phmc"), _updates)
+    setting = wilson_qcd(LBA_4D)
+    yield from _operators("wilson4d.8x16", setting, HOPPING)
+    yield from _sweeps("lba4d.8x16", setting, BOSON_SWEEP_4D, LINK_SWEEP_4D)
+    yield Case("quenched4d.8x16.reflection", setting, _quenched_reflection)
+    yield Case("flow4d.8x16.step", setting, _flow_step)
     if large:
+        yield Case("lba4d.8x16.update", setting, _updates)
+        yield Case("lba4d.8x16.filtered_update", wilson_qcd(FILTERED_4D), _fitted_updates)
         yield Case("hmc4d.8x16.trajectory", dynamical_qcd(one_step=False), _updates)
+        yield Case("phmc4d.8x16.trajectory", dynamical_qcd(False, "qcd-8x16-phmc"), _updates)
         yield from _quenched(16, 20)
 
 

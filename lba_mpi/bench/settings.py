@@ -28,11 +28,13 @@ class Setting:
 
     def warm_chain(self, comm: MPI.Intracomm) -> Chain:
         """Collective."""
-        chain = Chain(self.job(), comm)
-        warming = Chain(self.job(algorithm="quenched"), comm) if self.quenched_warm_up else chain
+        chain = warming = Chain(self.job(), comm)
+        if self.quenched_warm_up:
+            warming = Chain(self.job(algorithm="quenched"), comm)
         for number in range(self.warm_up):
             warming.update(number)
-        chain.start_from(warming.model.gauge.own.copy())
+        if warming is not chain:
+            chain.start_from(warming.model.gauge.own)
         return chain
 
 
@@ -46,9 +48,15 @@ def quenched_qcd(L: int, T: int) -> Setting:
     return Setting(action | {"lattice": {"L": L, "T": T}, "algorithm": "quenched"}, 2)
 
 
-def dynamical_qcd(one_step: bool) -> Setting:
+def wilson_qcd(algorithm: dict[str, Any]) -> Setting:
+    """Its quenched warm-up leaves a rough field, on which the quarks are heavy."""
+    action = {"model": "qcd", "beta": 5.6, "kappa": 0.156, "c_M": 0.62}
+    return Setting(action | {"lattice": {"L": 8, "T": 16}, "algorithm": algorithm}, 25, True)
+
+
+def dynamical_qcd(one_step: bool, example: str = "qcd-8x16") -> Setting:
     """Trajectories are too dear to warm up with, so they start from a quenched field."""
-    keys = load_job(examples()["qcd-8x16"]).resolved()
+    keys = load_job(examples()[example]).resolved()
     if one_step:
         hmc = keys["algorithm"]
         hmc |= {"steps": 1, "length": hmc["length"] / hmc["steps"]}

@@ -18,7 +18,7 @@ MODELS = ("schwinger", "qcd")
     help="Time to spend on each case.",
 )
 @click.option(
-    "--large", is_flag=True, help="Add 64x100, 128x128, 16x16x16x20, and a whole 4D trajectory."
+    "--large", is_flag=True, help="Add 64x100, 128x128, 16x16x16x20, and whole 4D updates."
 )
 @click.option(
     "--case",

@@ -61,7 +61,8 @@ def command(
     """Find cheap algorithm parameters for JOB, and write the tuned job.
 
     For the LBA these are n and reflections, and with Chebyshev's polynomial also c_M and epsilon;
-    for HMC, the steps. Pilot runs are spread over the ranks. An existing file is never overwritten.
+    for HMC, the steps; for PHMC, the steps and the polynomial. Pilot runs are spread over the
+    ranks. An existing file is never overwritten.
     """
     from lba_mpi.production.preflight import default_ranks
     from lba_mpi.simulation.jobs import load_job

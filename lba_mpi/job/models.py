@@ -31,6 +31,7 @@ class Declaration(NamedTuple):
     critical_kappa: Callable[[float], float]  # roughly, at this β
     freezing_beta: float  # from which local updates may hardly change the charge
     expected: Callable[[Mapping[str, Any]], dict[str, float]]  # closed forms, for a resolved job
+    has_bosons_in_lanes: bool = False  # so that part of a vector of them costs as much as a whole
 
 
 @cache

@@ -139,7 +139,10 @@ class _LocalBosons:
         ghosts.start(psi)
         ghosts.finish(psi)
         for row in self.quarks.rows.tolist():
-            shade, source = self.lattice.parities[row] ^ parity, (psi[:, None], 0, row)
+            shade, source = (
+                self.lattice.parities[row] ^ parity,
+                (psi.reshape(len(psi), 1, -1), 0, row),
+            )
             add_hops(out[row], 1.0, b.hopping, ALL, source, source, shade, b.all_sites)
 
     def _set(self, k: int, even: Field, odd: Field) -> None:

@@ -30,7 +30,8 @@ def _make_unitary(links: Field) -> None:
 
 @kernel
 def _traces(out: Complex, matrices: Field) -> None:
-    for row, m in enumerate(matrices):
+    for row in range(len(out)):
+        m = matrices[row]
         total = zero(m)
         for at in range(0, vectors_in(m), 9):
             total += load(m, at) + load(m, at + 4) + load(m, at + 8)

@@ -68,13 +68,16 @@ class Lattice:
     def field(self, values: Complex, half: bool = False) -> Field:
         """The field with these values on this rank's planes, and zero ghosts."""
         planes = np.ascontiguousarray(values, complex).reshape(len(self.own_rows), -1)
-        padded = np.zeros((len(self.lines), planes.shape[1]), complex)
-        padded[self.own_rows] = planes
+        padded = planes
+        if any(self._has_ghosts):
+            padded = np.zeros((len(self.lines), planes.shape[1]), complex)
+            padded[self.own_rows] = planes
         return self.tiling.convert(padded.view(float), self.plain, half)
 
     def values(self, field: Field, half: bool = False) -> Complex:
         """[t, x₁, x₂, x₃, numbers] on this rank's planes; in a half field, x₃ // 2 for x₃."""
-        plain = self.plain.convert(field[self.own_rows], self.tiling, half).view(complex)
+        own = field[self.own_rows] if any(self._has_ghosts) else np.ascontiguousarray(field)
+        plain = self.plain.convert(own, self.tiling, half).view(complex)
         return plain.reshape(*self.grid.local, self.L, self.L // 2 if half else self.L, -1)
 
     def halves(self, values: Complex) -> tuple[Field, Field]:

@@ -75,4 +75,5 @@ DECLARATION = Declaration(
     critical_kappa=lambda beta: min(0.25 + 0.055 / beta, 0.4) if beta else 0.4,
     freezing_beta=4.0,
     expected=_expected,
+    has_bosons_in_lanes=True,
 )

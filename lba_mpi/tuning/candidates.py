@@ -10,13 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from lba_mpi.numerics.filtered import Filtered
-from lba_mpi.parallel.simd import LANES
+from lba_mpi.numerics.polynomial import Polynomial
 from lba_mpi.tuning.request import Settings
 from lba_mpi.tuning.spectrum import Reals, Spectrum
 
-REFLECTIONS = (0, 1, 2, 3, 4, 6, 8)
+REFLECTIONS = (0, 1, 2, 3, 4, 6, 8, 12, 16)
 ROUGHNESS = (0.02, 20.0)
 """Outside this range of Tr R², nearly every update is accepted, or nearly none."""
+ROUGHEST_PHMC = 2.0
+"""A trajectory moves further than the sweeps do, and so changes det(1 − R) more."""
 MOST_MISFIT = 3.0
 
 
@@ -35,7 +37,8 @@ class Candidates(NamedTuple):
     for_pilots: list[Settings] | None = None  # what they need besides, having no thermalisation
 
 
-def lba_candidates(spectrum: Spectrum, unit: str) -> Candidates:
+def _polynomials(spectrum: Spectrum, roughest: float) -> list[tuple[int, float, float]]:
+    """n, ε and Tr R² of those that are worth a try."""
     degrees = {2 * round(1.12**k) for k in range(60)} | set(range(2, 33, 2))
     epsilons = [float(f"{e:.2g}") for e in 0.6 / 1.2 ** np.arange(100) if e > spectrum.lowest / 2]
     polynomials = [
@@ -45,8 +48,13 @@ def lba_candidates(spectrum: Spectrum, unit: str) -> Candidates:
         for epsilon in epsilons or [0.6]
     ]
     least = min(roughness for *_, roughness in polynomials)
-    useful = [p for p in polynomials if ROUGHNESS[0] <= p[2] <= max(ROUGHNESS[1], 2 * least)]
-    rows = [(*p, reflections) for p in useful or polynomials for reflections in REFLECTIONS]
+    useful = [p for p in polynomials if ROUGHNESS[0] <= p[2] <= max(roughest, 2 * least)]
+    return useful or polynomials
+
+
+def lba_candidates(spectrum: Spectrum, unit: str, lanes: int) -> Candidates:
+    """The sweeps work on so many `lanes` of fields at once."""
+    rows = [(*p, r) for p in _polynomials(spectrum, ROUGHNESS[1]) for r in REFLECTIONS]
     keys = {"c_M": spectrum.c_M}
     settings: list[Settings] = [
         keys | {"algorithm.n": n, "algorithm.epsilon": epsilon, "algorithm.reflections": r}
@@ -54,8 +62,8 @@ def lba_candidates(spectrum: Spectrum, unit: str) -> Candidates:
     ]
     n, epsilon, roughness = np.log([row[:3] for row in rows]).T
     pairs = np.log([(row[3] + 1) / 2.5 for row in rows])  # of sweeps; centred for its square
-    if unit == "seconds":  # the sweeps work on whole vectors of fields
-        padded = np.log([row[0] + -row[0] % LANES for row in rows])
+    if unit == "seconds" and lanes > 1:
+        padded = np.log([row[0] + -row[0] % lanes for row in rows])
         cost = [Term(padded, 0.45, 0.15), Term(n, 0.15, 0.1), Term(pairs, 0.6, 0.12)]
     else:
         cost = [Term(n, 0.95, 0.1), Term(pairs, 0.7, 0.2)]
@@ -91,6 +99,25 @@ def filtered_candidates(fits: list[tuple[Filtered, float]]) -> Candidates:
             {"algorithm.filter": [*p.filter], "algorithm.coefficients": [*p.coefficients]}
             for p, *_ in rows
         ],
+    )
+
+
+def phmc_candidates(spectrum: Spectrum, guess: int) -> Candidates:
+    """Both tests reject. The trajectory's also feels how far the polynomial swings in its interval."""
+    counts = sorted({math.ceil(guess * 1.15**k) for k in range(-3, 6)})
+    rows = [(*p, count) for p in _polynomials(spectrum, ROUGHEST_PHMC) if p[0] for count in counts]
+    settings: list[Settings] = [
+        {"c_M": spectrum.c_M, "algorithm.n": n, "algorithm.epsilon": e, "algorithm.steps": count}
+        for n, e, _, count in rows
+    ]
+    n, _, roughness, steps = np.log(rows).T
+    swing = np.log([max(Polynomial(*row[:2]).delta, 1e-4) for row in rows])
+    return Candidates(
+        settings,
+        int(np.argmin(np.abs(roughness - math.log(0.2)) + n + np.abs(steps - math.log(guess)))),
+        [Term(roughness, 0.5, 0.3), Term(steps, -2.0, 1.0), Term(swing, 0.3, 0.3)],
+        [Term(steps, 0.0, 0.1)],
+        [Term(n, 0.8, 0.2), Term(steps, 0.7, 0.15)],
     )
 
 

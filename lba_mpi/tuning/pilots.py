@@ -13,7 +13,7 @@ from numba.core.event import TimingListener
 from numpy.typing import NDArray
 
 from lba_mpi.errors import InputError, SimulationError
-from lba_mpi.job import Dynamical, FileStart, Hmc, Job
+from lba_mpi.job import Dynamical, FileStart, Hmc, Job, Phmc
 from lba_mpi.simulation.chain import Chain
 from lba_mpi.tuning.request import Request, Settings, changed
 
@@ -21,6 +21,8 @@ BLOCK = 4
 """Trajectories of the warm-up between two changes of their steps."""
 FEWEST_BLOCKS, MOST_BLOCKS = 6, 24
 MOST_STEPS = 2000
+FEWEST_FIELDS, SAMPLED_SITES = 6, 100_000
+"""Of the sample: on large lattices a few fields are enough, and many would fill the memory."""
 
 
 class Clock(TimingListener):
@@ -91,7 +93,8 @@ class Pilots:
         # Far from equilibrium ΔH grows with the volume even for a stable integration.
         stable = max(errors) < 10 + 0.1 * self.job.lattice.sites
         if stable:
-            self.links, self.fields = fields[-1], self.fields + fields[1::2]
+            most = max(FEWEST_FIELDS, SAMPLED_SITES // self.job.lattice.sites)
+            self.links, self.fields = fields[-1], (self.fields + fields[1::2])[-most:]
         factor = min(max((error / 0.5) ** 0.25, 0.7), 1.5) if stable else 1.5
         self.steps = min(math.ceil(self.steps * factor - 0.25), MOST_STEPS)
         return stable
@@ -132,6 +135,11 @@ class Pilots:
 
 def _warming_job(job: Job) -> Job:
     assert isinstance(job.algorithm, Dynamical)
+    if isinstance(job.algorithm, Phmc):
+        hmc = job.algorithm.model_dump(include={*Hmc.model_fields}) | {"name": "hmc"}
+        return changed(
+            job, {"algorithm": hmc | {"force_tolerance": hmc["force_tolerance"] or 1e-5}}
+        )
     if isinstance(job.algorithm, Hmc):
         return job
     hmc = {"name": "hmc", "steps": 4, "integrator": "omelyan", "gauge_steps": 2, "tolerance": 1e-5}

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lba_mpi.errors import InputError
-from lba_mpi.job import Dynamical, FilteredLba, Job, Lba, make_job
+from lba_mpi.job import Chebyshev, Dynamical, FilteredLba, Job, Lba, make_job
 from lba_mpi.job.scan import without_scan
 from lba_mpi.job.settings import with_settings
 from lba_mpi.job.values import shown
@@ -27,15 +27,20 @@ class Request(NamedTuple):
     budget: float  # in seconds of wall time
 
     @property
-    def measurement(self) -> str:
+    def series(self) -> str:
         return MEASURED_BY.get(self.observable, "pion")
+
+    @property
+    def measurement(self) -> str:
+        by_flow = self.series == "charge" and "flow" in self.job.declaration.offers
+        return "flow" if by_flow else self.series
 
     @property
     def interval(self) -> int:
         return self.job.measure[self.measurement].every
 
     def value(self, measured: Mapping[str, Any]) -> float:
-        series = np.atleast_1d(measured[self.measurement])
+        series = np.atleast_1d(measured[self.series])
         value = float(series[int(self.observable.partition(".")[2] or 0)])
         return value**2 if self.observable == "charge_squared" else value
 
@@ -55,8 +60,10 @@ class Request(NamedTuple):
         if job.scan or job.points:
             raise InputError("tuning needs a single point; remove `scan` and `points` from the job")
         if not isinstance(algorithm, Dynamical):
-            raise InputError(f"only lba and hmc have parameters to tune, not {algorithm.name}")
-        if isinstance(algorithm, Lba) and algorithm.scheme.approximate:
+            raise InputError(
+                f"only lba, hmc and phmc have parameters to tune, not {algorithm.name}"
+            )
+        if isinstance(algorithm, Chebyshev) and algorithm.scheme.approximate:
             raise InputError(
                 f"the correction {algorithm.correction} is approximate, so its cheapest polynomial "
                 "would be its least accurate; tune with an exact one, such as accept1-adapted"
@@ -68,6 +75,8 @@ class Request(NamedTuple):
         if self.observable not in MEASURED_BY and not (distance and int(distance[1]) <= furthest):
             known = f"{', '.join(MEASURED_BY)} and pion.0 to pion.{furthest}"
             raise InputError(f"cannot tune for {shown(self.observable)}, only for {known}")
+        if distance and job.boundary == "sf":
+            raise InputError("with `boundary: sf` there is no pion correlator to tune for")
         if self.measurement not in job.measure:
             raise InputError(
                 f"tuning for {self.observable} needs `{self.measurement}` in `measure`"

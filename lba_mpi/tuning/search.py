@@ -14,7 +14,8 @@ from mpi4py import MPI
 from numba.core.event import install_listener
 
 from lba_mpi.errors import InputError, SimulationError
-from lba_mpi.job import FilteredLba, Lba, check_memory
+from lba_mpi.job import Chebyshev, FilteredLba, Phmc, check_memory
+from lba_mpi.parallel.simd import LANES
 from lba_mpi.production.preflight import check_runs
 from lba_mpi.simulation.launch import ranks_on_this_host
 from lba_mpi.storage.ranks import on_each, on_first
@@ -23,6 +24,7 @@ from lba_mpi.tuning.candidates import (
     filtered_candidates,
     hmc_candidates,
     lba_candidates,
+    phmc_candidates,
 )
 from lba_mpi.tuning.pilots import Clock, Pilot, Pilots
 from lba_mpi.tuning.request import Request
@@ -90,16 +92,20 @@ class _Search:
         return Forecast(self.request, self.candidates, self.flown)
 
     def _candidates(self) -> Candidates:
-        if isinstance(self.request.job.algorithm, FilteredLba):
+        job, steps = self.request.job, max(self.world.allgather(self.pilots.steps))
+        if isinstance(job.algorithm, FilteredLba):
             return filtered_candidates(fit_polynomials(self.pilots, self.world))
-        if not isinstance(self.request.job.algorithm, Lba):
-            return hmc_candidates(max(self.world.allgather(self.pilots.steps)))
+        if not isinstance(job.algorithm, Chebyshev):
+            return hmc_candidates(steps)
         spectrum = measure_spectrum(self.pilots, self.world)
         self.found = {"lambda_min": spectrum.lowest, "lambda_max": spectrum.highest}
         self.say(
             f"With c_M = {spectrum.c_M}, Q² spans {spectrum.lowest:.2g} to {spectrum.highest:.2g}"
         )
-        return lba_candidates(spectrum, self.request.unit)
+        if isinstance(job.algorithm, Phmc):
+            return phmc_candidates(spectrum, steps)
+        lanes = LANES if job.declaration.has_bosons_in_lanes else 1
+        return lba_candidates(spectrum, self.request.unit, lanes)
 
     def _choices(self, confirming: bool) -> list[int]:
         if not self.flown:

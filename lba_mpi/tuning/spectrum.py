@@ -50,8 +50,10 @@ def measure_spectrum(pilots: Pilots, world: MPI.Intracomm) -> Spectrum:
     ends = [spectrum_ends(square(q), chi, 0.01) for q, chi in _samples(pilots, 1.0)]
     low, high = np.concatenate(world.allgather(ends)).T
     reach = max(high.mean() / TOP, high.mean() + 5 * high.std())
-    c_M = min(math.ceil(100 * reach**0.5) / 100, 1.02)
-    lowest, components = float(np.median(low)) / c_M**2, 2 * pilots.job.lattice.sites
+    job, c_M = pilots.job, math.ceil(100 * reach**0.5) / 100
+    c_M = min(c_M, 1.02) if high.max() <= 1 else c_M  # only a clover term can pass 1
+    lowest = float(np.median(low)) / c_M**2
+    components = job.lattice.sites * math.prod(job.declaration.spinor)
 
     # The bulk adds components × δ²/2 to Tr R², with ln δ ≈ ln 2 − 2n√ε; ε < λ_min is a waste.
     needed = math.log(200 * components) / (4 * max(lowest, 1e-8) ** 0.5)

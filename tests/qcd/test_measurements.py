@@ -1,6 +1,6 @@
 """The flow and the correlators, against a separate program's values and against plain NumPy."""
 
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 import pytest
@@ -9,8 +9,14 @@ from numpy.testing import assert_allclose
 
 import lba_mpi
 from lba_mpi import Field, InputError
+from lba_mpi.job import Densities, Pion
+from lba_mpi.measurements.propagator import Propagator
+from lba_mpi.measurements.quarks import condensate, pion
+from lba_mpi.parallel.random import Generator
+from lba_mpi.qcd.matrix import Matrix
 from tests.dense_qcd import GAMMA, Theory, dagger, fixed_links, random_links
 from tests.models import on_any_ranks
+from tests.qcd.model import Model
 
 ORIGIN = {"source": "origin", "tolerance": 1e-12}
 MESONS = {
@@ -51,8 +57,6 @@ def test_the_mesons_of_the_fixed_field(comm, c_sw):
 
 
 def test_correlators_from_one_source_share_their_solves(monkeypatch):
-    from lba_mpi.qcd.matrix import Matrix
-
     solves, solve = [], Matrix.solve
     monkeypatch.setattr(Matrix, "solve", lambda self, b: solves.append(1) or solve(self, b))
     keys = {"model": "qcd", "lattice": {"L": 4, "T": 4}, "beta": 5, "kappa": 0.1, "start": "hot"}
@@ -69,29 +73,30 @@ def test_correlators_from_one_source_share_their_solves(monkeypatch):
     assert_allclose(first["rho"], alone.update()["rho"], rtol=0, atol=0)
 
 
-def dense_inverse(theory, links):
-    return np.linalg.inv(theory.matrix(links).toarray())
-
-
 @pytest.mark.parametrize("boundary", ["antiperiodic", "sf"])
-def test_noise_sources_average_to_the_dense_traces(boundary):
+def test_noise_sources_give_the_dense_forms(boundary):
+    """Slices without quarks get no noise, and do not count."""
     theory, links = Theory(boundary, kappa=0.13, c_sw=0), random_links(4, 4, boundary == "sf")
-    g, field = dense_inverse(theory, links), field_for(theory, links)
-    what = {"condensate": {"tolerance": 1e-5}}
-    what |= {} if boundary == "sf" else {"pion": {"source": "slice", "tolerance": 1e-5}}
-    draws = [field.measure(what, seed=seed) for seed in range(60)]
-    exact = {"condensate": -np.trace(g).real / len(g)}
+    model, m = Model(theory, links), theory.matrix(links).toarray()
+    streams, options = (
+        partial(Generator(1).stream, "test", 0),
+        Pion(source="slice", tolerance=1e-11),
+    )
+    propagator = Propagator(model, options)
+
+    def solved(source):
+        b = np.einsum("xa,st->xsat", source.reshape(-1, 3), np.eye(4)).reshape(-1, 4)[-len(m) :]
+        return b, np.linalg.solve(m, b)
+
+    b, x = solved(noise := propagator.noise("z4", streams(1)))
+    assert np.sum(abs(noise) ** 2) == len(m) / 4
+    found = condensate(model, Densities(tolerance=1e-11), streams)["condensate"]
+    assert found == pytest.approx(-np.vdot(b, x).real / len(m), abs=1e-10)
     if boundary != "sf":
-        slices = (abs(g) ** 2).reshape(4, 768, 4, 768).sum(axis=(1, 3)) / 256
-        exact["pion"] = [
-            (np.trace(np.roll(slices, t, 0)) + np.trace(np.roll(slices, -t, 0))) / 2
-            for t in range(3)
-        ]
-    for name, value in exact.items():
-        values = np.array([draw[name] for draw in draws])
-        error = values.std(axis=0) / len(values) ** 0.5
-        assert (abs(values.mean(axis=0) - value) < 4 * error).all()
-        assert (error < (0.002 if name == "condensate" else 0.02) * np.abs(value)).all()
+        time, (source,) = propagator.slice_sources(streams(0), "z4")
+        assert_allclose(np.sum(abs(source.reshape(4, -1)) ** 2, axis=1), 3 * np.eye(4)[time])
+        slices = np.roll(np.sum(abs(solved(source)[1].reshape(4, -1)) ** 2, axis=1), -time)
+        assert_allclose(pion(model, options, streams)["pion"], (slices[:3] + slices[[0, 3, 2]]) / 2)
 
 
 def field_for(theory, links, comm=MPI.COMM_SELF):

@@ -1,0 +1,52 @@
+# The costs of HMC, PHMC and both polynomials of the LBA, for Wilson quarks on 8^3x16.
+# A thermalised `start` file saves most of the thermalization.
+#
+#   lba submit qcd-costs.yaml --out runs/qcd-costs
+model: qcd
+lattice: {L: 8, T: 16}
+beta: 5.6
+kappa: 0.156
+c_M: 0.59
+seed: 1
+measure:
+  - plaquette
+  - pion: &source {source: slice, tolerance: 1.0e-6}
+  - rho: *source
+  - pcac: *source
+points:
+  - algorithm:
+      name: hmc
+      integrator: omelyan
+      length: 2.0
+      steps: 6
+      hasenbusch: 0.155
+      hasenbusch_steps: 1
+      gauge_steps: 2
+      tolerance: 4.0e-7
+      force_tolerance: 5.0e-4
+      force_precision: single
+    thermalization: 50
+    updates: 300
+  - algorithm:
+      name: phmc
+      n: 64
+      epsilon: 0.004
+      correction: reweight
+      noise_vectors: 1
+      integrator: omelyan
+      length: 2.0
+      steps: 6
+      hasenbusch: 0.155
+      hasenbusch_steps: 1
+      gauge_steps: 2
+      tolerance: 4.0e-7
+      force_tolerance: 5.0e-4
+      force_precision: single
+    thermalization: 50
+    updates: 200
+  - algorithm: {name: lba, polynomial: filtered, n: 16, reflections: 15, passes: 1}
+    thermalization: 200
+    updates: 400
+  - algorithm: {name: lba, n: 40, epsilon: 0.007, reflections: 9, passes: 1, trajectory: random-direction}
+    thermalization: 400
+    updates: 500
