@@ -8,12 +8,14 @@ lattice: {L: 4, T: 4}
 beta: 5.0
 kappa: 0.15
 c_M: 0.62
-thermalization: 60
-updates: 1500
+thermalization: 100
+updates: 2000
 seed: 1
 points:
   - algorithm: {name: hmc, integrator: omelyan, steps: 3, gauge_steps: 1}
   - algorithm: {name: phmc, n: 12, epsilon: 0.05, integrator: omelyan, steps: 3, gauge_steps: 1}
   - algorithm: {name: lba, polynomial: filtered, n: 4, reflections: 2, passes: 1}
+    updates: 4000
   - algorithm: {name: lba, n: 10, epsilon: 0.08, reflections: 2}
   - algorithm: {name: lba, n: 2, epsilon: 0.5, correction: none}
+    updates: 4000

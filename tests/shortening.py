@@ -1,7 +1,6 @@
 """Jobs cut down to what a test can afford."""
 
 from lba_mpi import make_job
-from lba_mpi.job import FilteredLba
 from lba_mpi.job.consistency import SHORTEST_FIT
 from lba_mpi.job.scan import without_scan
 
@@ -9,7 +8,8 @@ from lba_mpi.job.scan import without_scan
 def shortened(job, updates):
     """With the last node of its grid at its last two points; QCD gets one update on 4⁴."""
     qcd = job.model == "qcd"
-    is_fitted = isinstance(job.algorithm, FilteredLba)
+    algorithms = [job.algorithm.model_dump(), *(point.get("algorithm", {}) for point in job.points)]
+    is_fitted = any("filtered" in str(algorithm) for algorithm in algorithms)
     most = {"thermalization": SHORTEST_FIT if is_fitted else 2, "updates": 1 if qcd else updates}
 
     def capped(keys):

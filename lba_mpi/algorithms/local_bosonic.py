@@ -14,7 +14,7 @@ from lba_mpi.algorithms.audits import Audit, audits_for
 from lba_mpi.algorithms.base import Algorithm, Record
 from lba_mpi.algorithms.corrections.base import Correction, Judge, build_correction
 from lba_mpi.job import Bosonic, Lba
-from lba_mpi.job.precision import AUDIT_EVERY, ROUGHEST
+from lba_mpi.job.precision import AUDIT_EVERY, PATIENCE, ROUGHEST
 from lba_mpi.model import Bosons, Distributed, LocalBosons, Model, WithBosons
 from lba_mpi.numerics.shifted import ShiftedSolver
 from lba_mpi.parallel.distributions import common_uniform
@@ -109,8 +109,8 @@ class ChebyshevBosonic(LocalBosonic):
     def redraw(self, number: int) -> int:
         self.correction.forget()
         settings = self.correction.settings
-        tolerance = min(settings.tolerance, ROUGHEST)
-        solver = ShiftedSolver(self.correction.space, tolerance, settings.max_iterations)
+        tolerance, most = min(settings.tolerance, ROUGHEST), max(settings.max_iterations, PATIENCE)
+        solver = ShiftedSolver(self.correction.space, tolerance, most)
         return self.bosons.redraw(solver, self.generator, number)
 
     def numbers(self) -> dict[str, NDArray[Any]]:

@@ -103,7 +103,7 @@ def filtered_candidates(fits: list[tuple[Filtered, float]]) -> Candidates:
 
 
 def phmc_candidates(spectrum: Spectrum, guess: int) -> Candidates:
-    """Both tests reject. The trajectory's also feels how far the polynomial swings in its interval."""
+    """Both tests reject. The trajectory's also feels how far P swings within its interval."""
     counts = sorted({math.ceil(guess * 1.15**k) for k in range(-3, 6)})
     rows = [(*p, count) for p in _polynomials(spectrum, ROUGHEST_PHMC) if p[0] for count in counts]
     settings: list[Settings] = [

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from lba_mpi import Simulation, make_job
 from lba_mpi.algorithms.corrections import build_correction
 from lba_mpi.errors import SimulationError
 from tests import dense
@@ -133,3 +134,21 @@ def test_method_one_is_right_or_stops_when_the_spectrum_passes_one():
     assert log_ratio_of_no_change(36) == pytest.approx(0, abs=1e-8)
     with pytest.raises(SimulationError, match="raise c_M"):
         log_ratio_of_no_change(100)
+
+
+@pytest.mark.parametrize(
+    "algorithm",
+    [{"n": 8, "epsilon": 0.05}, {"polynomial": "filtered", "n": 4}],
+    ids=["chebyshev", "filtered"],
+)
+def test_a_start_file_gets_bosons_that_fit_it(algorithm, tmp_path):
+    """With zero fields or an unfitted polynomial, thermalised links would leave equilibrium."""
+    keys = {"lattice": {"L": 8, "T": 8}, "beta": 3, "kappa": 0.24, "updates": 1}
+    quenched = Simulation(make_job(keys | {"algorithm": {"name": "quenched", "update": "global"}}))
+    quenched.update()
+    quenched.field.save(tmp_path / "start.h5")
+    keys |= {"start": {"file": str(tmp_path / "start.h5")}, "thermalization": 100}
+    chain = Simulation(make_job(keys | {"algorithm": {"name": "lba"} | algorithm}))._chain
+    assert chain.refit(0) > 0 == chain.refit(0)
+    assert np.mean(abs(chain.algorithm.bosons.own) ** 2) > 0.3
+    assert "polynomial" not in algorithm or chain.algorithm.parameters[0] > 0.5

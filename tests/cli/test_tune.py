@@ -74,6 +74,24 @@ def test_the_filtered_polynomial_is_tuned_and_compared(lba):
     assert 0.1 < costs["filtered"] / costs["chebyshev"] < 3
 
 
+@pytest.mark.parametrize(
+    ("algorithm", "tuned_keys"),
+    [
+        ("{name: phmc, n: 60, epsilon: 0.5, steps: 30}", {"n", "epsilon", "steps"}),
+        ("{name: lba, n: 60, epsilon: 0.5, passes: 1}", {"n", "epsilon", "reflections"}),
+    ],
+    ids=["phmc", "lba"],
+)
+def test_qcd_is_tuned(lba, algorithm, tuned_keys):
+    Path("job.yaml").write_text(JOB.replace("2.0\nkappa: 0.24", "5.0\nkappa: 0.12\nmodel: qcd"))
+    options = "--budget", "0.1s", "--cost", "q_ops", "--json", "--set", f"algorithm={algorithm}"
+    status, out, _ = lba("tune", "job.yaml", *options, "--set", "start=hot")
+    result, tuned = json.loads(out), load_job("job-tuned.yaml")
+    assert (status, tuned.c_M < 0.8, tuned.algorithm.n <= 16) == (0, True, True)
+    assert result["settings"].keys() == {"c_M", *(f"algorithm.{key}" for key in tuned_keys)}
+    assert result["predicted"]["acceptance"] > 0.3
+
+
 def test_a_given_polynomial_is_dropped_for_the_tuned_degree(lba):
     given = "polynomial: filtered, n: 1, filter: [1, 0], coefficients: [1, 0.5]"
     Path("job.yaml").write_text(JOB.replace("n: 60, epsilon: 0.5", given))

@@ -14,6 +14,7 @@ EVERYTHING += [{"densities": {"noise": "gaussian"}}, {"mesons": {"source": "slic
 SCHWINGER = {"L": 6, "T": 4, "start": "hot", "kappa": 0.15}
 QCD = {"model": "qcd", "beta": 6.0, "kappa": 0.05, "c_sw": 1.5, "start": "hot"}
 ROUGH = {"hasenbusch": 0.5, "force_tolerance": 1e-3, "force_precision": "single"}
+PHMC = {"name": "phmc", "n": 4, "epsilon": 0.3, "steps": 1, "length": 0.05}
 ORDERINGS = {"root-orderings": {"polynomials": [{"n": 2, "epsilon": 0.1}], "orderings": ["naive"]}}
 
 JOBS = {
@@ -46,6 +47,13 @@ JOBS = {
     | {"algorithm": "external", "start": {"charge": 1}, "measure": EVERYTHING},
     "qcd-hmc": QCD
     | {"algorithm": {"name": "hmc", "steps": 1, "length": 0.05} | ROUGH, "boundary": "sf"},
+    "phmc": SCHWINGER | {"algorithm": PHMC | ROUGH | {"correction": "accept2"}},
+    "qcd-phmc": QCD | {"algorithm": PHMC | ROUGH, "boundary": "sf", "measure": ["pcac"]},
+    "qcd-lba": QCD
+    | {"algorithm": LBA | {"n": 2, "epsilon": 0.5}, "c_sw": 0, "rng": "ranlux"}
+    | {
+        "measure": ["polyakov", {"flow": {"time": 0.1}}, "condensate", {"rho": {"source": "slice"}}]
+    },
     "qcd-quenched": QCD
     | {
         "algorithm": {"name": "quenched", "reflections": 1},
