@@ -28,7 +28,8 @@ from lba_mpi.model import (
     WithGlobalHeatbath,
     WithWinding,
 )
-from lba_mpi.numerics.orderings import STABLEST, fluctuations, ordered_half
+from lba_mpi.numerics.orderings import fluctuations, ordered_half, stablest
+from lba_mpi.numerics.polynomial import Polynomial
 from lba_mpi.parallel.random import Generator
 
 HARMLESS_DIGITS = {"single": 3, "double": 12}
@@ -73,10 +74,11 @@ def _hmc(model: Model, settings: keys.Hmc, generator: Generator) -> Hmc:
 
 def _phmc(model: Model, settings: keys.Phmc, generator: Generator) -> PolynomialHmc:
     momenta, solvers = model.momenta(), _solvers(settings, model.quarks)
-    stable = settings.model_copy(update={"ordering": STABLEST})
+    polynomial = Polynomial(settings.n, settings.epsilon)
+    stable = settings.model_copy(update={"ordering": stablest(polynomial)})
     correction = build_correction(model.quarks, stable, generator)
     term = PolynomialTerm(momenta, settings, correction, solvers.action)
-    levels, polynomial = _levels(model, settings, momenta, solvers, [term]), correction.polynomial
+    levels = _levels(model, settings, momenta, solvers, [term])
     lost = fluctuations(polynomial, ordered_half(polynomial, settings.ordering)).log10_r_max
     is_watched = lost > HARMLESS_DIGITS[settings.force_precision]
     checks = (

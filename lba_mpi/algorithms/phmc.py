@@ -23,7 +23,7 @@ from lba_mpi.errors import SimulationError
 from lba_mpi.job import Phmc
 from lba_mpi.job.precision import AUDIT_EVERY, ROUGHEST
 from lba_mpi.model import Momenta
-from lba_mpi.numerics.orderings import STABLEST, ordered_half
+from lba_mpi.numerics.orderings import ordered_half
 from lba_mpi.numerics.space import Dirac, Field
 from lba_mpi.parallel.random import Stream
 
@@ -35,8 +35,8 @@ class PolynomialTerm(Term):
     """1 / det P(Q²), by S = |Bφ|², where B = ∏ c (Q − r) and B†B = P(Q²).
 
     Each pair of conjugate roots z gives B the factors with r = ±√z. The force takes them in the
-    job's order and precision. The action takes the stablest order, in double precision, so a bad
-    ordering spoils only the trajectory.
+    job's order and precision. The action takes the correction's stable order, in double precision,
+    so a bad ordering spoils only the trajectory.
 
     With Hasenbusch's mass μ, B has the further factor Q + iμ, and another term has det(Q² + μ²).
     """
@@ -49,7 +49,8 @@ class PolynomialTerm(Term):
         fine = {"correction": "none", "tolerance": min(settings.tolerance, ROUGHEST)}
         self.inverter = correction.twin(fine, correction.generator)
         self.twist: list[Factor] = [(1.0, -1j * settings.hasenbusch)] * (settings.hasenbusch > 0)
-        self.stable, self.chosen = self._factors(STABLEST), self._factors(settings.ordering)
+        self.stable = self._factors(correction.settings.ordering)
+        self.chosen = self._factors(settings.ordering)
         self.is_single = settings.force_precision == "single"
         self.phi = self.space.zeros()
 
@@ -83,7 +84,7 @@ class PolynomialTerm(Term):
         if not math.isfinite(q.space.dot(w, w)):
             raise SimulationError(
                 f"the polynomial overflows in {self.settings.force_precision} precision; raise c_M "
-                f"if the spectrum of Q² passes 1, or else take more steps or `ordering: {STABLEST}`"
+                "if the spectrum of Q² passes 1, or else take more steps or `ordering: montvay`"
             )
 
     def action(self) -> float:

@@ -36,7 +36,14 @@ SMALLEST_MASS_TIMES_SIZE = 3.0
 """Lighter pions feel the box too much to be extrapolated."""
 ROOMY_MASS_TIMES_SIZE = 5.0
 """Below this the box may level the masses off, which fits a line too. So a fit keeps one above."""
-PASSED_ON = (*UNSOUND, "run too short", "bad fit", "extrapolated mass", "loose measurement")
+PASSED_ON = (
+    *UNSOUND,
+    "run too short",
+    "rough charge",
+    "bad fit",
+    "extrapolated mass",
+    "loose measurement",
+)
 """The kinds of warning that κ_c takes over from its points."""
 
 

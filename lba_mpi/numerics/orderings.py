@@ -17,7 +17,6 @@ from lba_mpi.numerics.polynomial import Polynomial
 Roots = NDArray[np.complex128]
 
 MOST_DIGITS_LOST = 10
-STABLEST = "montvay"
 
 
 def naive(roots: Roots, polynomial: Polynomial) -> list[int]:
@@ -101,6 +100,14 @@ def half_of_the_roots(polynomial: Polynomial, ordering: str) -> Roots:
             f"{lost:.0f} digits to rounding, of 16; bitreversal is safe"
         )
     return ordered
+
+
+def stablest(polynomial: Polynomial) -> str:
+    """The ordering that loses the fewest digits on half of the roots."""
+    return min(
+        ("bitreversal", "montvay"),
+        key=lambda name: fluctuations(polynomial, ordered_half(polynomial, name)).log10_r_max,
+    )
 
 
 class Fluctuations(NamedTuple):

@@ -90,7 +90,7 @@ class Loop:
         state = self.chain.state()
         # Fields only: among an algorithm's few numbers, ∞ may stand for "not yet known".
         fields = {name: block.data for name, block in state.items() if block.data.ndim > 1}
-        broken = [name for name, data in fields.items() if not np.isfinite(data).all()]
+        broken = [name for name, data in fields.items() if not np.isfinite(data.sum())]
         for names in filter(None, self.ranks.allgather(broken)):
             raise SimulationError(f"`{names[0]}` is not finite after update {self.done - 1}")
         return state

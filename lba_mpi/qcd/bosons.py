@@ -44,6 +44,7 @@ class _LocalBosons:
         self.phi, self.diagonals = spinors(rows, n, 2), np.ones((n, 2, 2), complex)
         q, sites = quarks.operator(gauge), np.arange(len(tiling.sites) // 2)
         colours = lattice.times % 2 + 2 * ((lattice.parities + lattice.times) % 2)
+        self._terms = lattice.zeros(4 * 9).reshape(2, rows, 2, -1)
         self._kernels = BosonKernels(
             phi=self.phi.reshape(rows, 2 * n, self.phi.shape[-1]),
             diagonals=self.diagonals,
@@ -57,11 +58,10 @@ class _LocalBosons:
             all_sites=sites,
             originals=tiling.originals,
             rho=q.work.reshape(rows, 2, -1),
-            change=spinors(rows, 2),
+            change=np.ndarray((rows, 2, q.plane.size), float, self._terms),  # never used together
             plane=spinors(),
             noise=spinors(2),
         )
-        self._terms = lattice.zeros(4 * 9).reshape(2, rows, 2, -1)
         self._saved_links = np.empty_like(gauge.links)
         self._is_saved = False
 

@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 
-from lba_mpi.job import Bosonic, Job, Pion
+from lba_mpi.job import Bosonic, Corrected, Hmc, Job, Phmc, Pion, Solved
 from lba_mpi.job.algorithms import EvenOddHmc
 from lba_mpi.job.lattice import Lattice4D
 from lba_mpi.job.models import Declaration
 from lba_mpi.job.section import Refusal
 
-LIBRARIES = 300_000_000  # bytes for Python, numba, MPI and HDF5
-BYTES_PER_SITE = 12_000
+LIBRARIES = 240_000_000  # bytes for Python, numba, MPI and HDF5
+
+# Bytes per site. The sums were checked against the peak memory of runs.
+LINKS, SPINOR = 576, 96  # a spinor on the odd sites
 
 
 def _rules(job: Job) -> Iterator[Refusal]:
@@ -39,9 +41,36 @@ def _functional_rules(job: Job) -> Iterator[Refusal]:
 
 
 def _memory(job: Job, ranks: int) -> int:
-    L, T = job.lattice.L, job.lattice.T
+    L, T, algorithm = job.lattice.L, job.lattice.T, job.algorithm
     along_t, along_x = job.process_grid or job.process_grid_for(ranks)
-    return LIBRARIES + BYTES_PER_SITE * (T // along_t + 2) * (L // along_x + 2) * L * L
+    slices, rows = T // along_t + 2 * (along_t > 1 or job.boundary == "sf"), L // along_x
+    sites = slices * (rows + 2 * (along_x > 1)) * L * L
+    copies = 4 if L % 4 else 1  # of each site, in the lanes of AVX2
+    saved = (
+        2 * SPINOR * algorithm.n * job.lattice.sites // ranks
+        if isinstance(algorithm, Bosonic)
+        else 0
+    )
+    is_dense = isinstance(algorithm, Corrected) and algorithm.dense
+    dense = 4 * 16 * (6 * job.lattice.sites) ** 2 * is_dense
+    return LIBRARIES + copies * (sites * _bytes_per_site(job) + saved) + dense
+
+
+def _bytes_per_site(job: Job) -> int:
+    algorithm, clover = job.algorithm, job.c_sw > 0
+    size = 5 * LINKS  # with the copies of a checkpoint
+    if job.has_quarks:
+        size += (1 + 3 * clover) * LINKS + 8 * SPINOR
+    if isinstance(algorithm, Hmc):
+        size += (3 + 2 * clover) * LINKS + 20 * SPINOR
+    if isinstance(algorithm, Corrected):
+        size += (2 + clover) * LINKS + 8 * SPINOR
+    if isinstance(algorithm, Phmc):
+        size += 3 * LINKS + algorithm.n * SPINOR // (1 + (algorithm.force_precision == "single"))
+    if isinstance(algorithm, Bosonic):
+        size += algorithm.n * 2 * SPINOR
+    solves = any(isinstance(options, Solved) for options in job.measure.values())
+    return size + 4 * LINKS * (solves or "flow" in job.measure)
 
 
 DECLARATION = Declaration(

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 
     from lba_mpi.model import Flow, WithMatrix
 
-INHERITED = ("beta", "kappa", "c_sw", "boundary", "sf")
+INHERITED = ("beta", "kappa", "c_sw", "boundary", "sf", "c_M")
 
 
 class Field:
@@ -165,7 +165,8 @@ class Field:
         """The series of built-in measurements on this field, by name.
 
         `what` is as a job's `measure`, such as "polyakov" or {"pion": {"source": "origin"}}. The
-        `quarks` are set as for `dirac`. Random sources follow from `seed` and the links.
+        `quarks` are set as for `dirac`, and may have `c_M`. Random sources follow from `seed` and
+        the links. In 2D the operator Q is the plain one, as for the algorithm `external`.
         """
         from lba_mpi.measurements import built_in
         from lba_mpi.parallel.random import Generator
@@ -202,7 +203,7 @@ class Field:
         The arguments are the job keys of these names. They default to the field's own job's, and
         without one to a job file's defaults. `beta` only sets the one-loop `sf.c_t_tilde`.
         """
-        given = zip(INHERITED, (beta, kappa, c_sw, boundary, sf), strict=True)
+        given = zip(INHERITED, (beta, kappa, c_sw, boundary, sf, None), strict=True)
         keys = self._keys(self._stored(), {key: value for key, value in given if value is not None})
         agree(self._comm, "dirac", keys)
         return Dirac(self._with_quarks(keys, kappa is None), self._links)

@@ -13,7 +13,7 @@ from lba_mpi.storage.ranks import Ranks
 Region = tuple[slice, ...]
 
 SLAB_BYTES = 8 << 20
-"""The first rank gathers as many layers at once as fit into this, or else one."""
+"""The first rank gathers an eighth of this at a time, or else one layer, which it copies often."""
 
 
 class Block(NamedTuple):
@@ -64,7 +64,7 @@ def layers(block: Block, ranks: Ranks) -> Iterator[NDArray[Any]]:
     Collective: every rank must exhaust the iterator, though it is empty on all but the first.
     """
     count, *others = block.shape
-    step = max(SLAB_BYTES * count // block.global_bytes, 1)
+    step = max(SLAB_BYTES // 8 * count // block.global_bytes, 1)
     for start in range(0, count, step):
         size = [min(step, count - start), *others]
         shared = overlap(block.region, region([start] + [0] * len(others), size))

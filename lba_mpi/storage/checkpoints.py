@@ -5,6 +5,7 @@ that overlap its own block, and reads only the overlap. Nothing here is collecti
 """
 
 import hashlib
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -31,10 +32,12 @@ def write_checkpoint(
     }
 
 
-def read_block(folder: Path, files: Sequence[File], name: str, wanted: Region) -> NDArray[Any]:
-    """The `wanted` region of the global array `name`."""
+def read_block(
+    folder: Path, files: Sequence[File], name: str, wanted: Region, out: NDArray[Any] | None = None
+) -> NDArray[Any]:
+    """The `wanted` region of the global array `name`. A given `out` must be contiguous."""
     size = tuple(axis.stop - axis.start for axis in wanted)
-    result, missing = None, np.ones(size, bool)
+    missing = math.prod(size)
     for entry in files:
         placement = entry["blocks"].get(name)
         shared = placement and overlap(region(placement["offset"], placement["size"]), wanted)
@@ -42,12 +45,13 @@ def read_block(folder: Path, files: Sequence[File], name: str, wanted: Region) -
             continue
         source, target = shared
         with reading_hdf5(folder / entry["path"], "checkpoint") as file:
-            if result is None:
-                result = np.empty(size, file[name].dtype.newbyteorder("="))
-            result[target], missing[target] = file[name][source], False
-    if result is None or missing.any():
+            if out is None:
+                out = np.empty(size, file[name].dtype.newbyteorder("="))
+            file[name].read_direct(out, source, target)
+        missing -= math.prod(axis.stop - axis.start for axis in target)
+    if out is None or missing:
         raise DamagedError(f"the checkpoint in {folder} lacks all or part of {name!r}")
-    return result
+    return out
 
 
 def global_shape(files: Sequence[File], name: str) -> tuple[int, ...]:

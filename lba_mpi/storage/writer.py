@@ -142,15 +142,14 @@ class RunWriter:
         self._delete(leftovers)
 
     def read_state(self, manifest: Manifest, like: Mapping[str, Block]) -> dict[str, NDArray[Any]]:
-        """This rank's blocks of the manifest's checkpoint."""
-        state = {}
+        """This rank's blocks of the manifest's checkpoint. They overwrite those of `like`."""
 
         def read() -> None:
             for name, block in like.items():
-                state[name] = read_block(self.folder, manifest.checkpoint, name, block.region)
+                read_block(self.folder, manifest.checkpoint, name, block.region, block.data)
 
         on_each(self.ranks, read)
-        return state
+        return {name: block.data for name, block in like.items()}
 
     def commit(
         self,

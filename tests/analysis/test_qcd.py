@@ -53,7 +53,7 @@ def test_the_charge_is_not_rounded_but_its_sectors_are():
     ("shape", "keys", "kind"),
     [
         ({"spread": 0}, {}, "frozen charge"),
-        ({"spread": 0, "blur": 0.5}, {"beta": 6.4}, "rough charge"),
+        ({"spread": 0, "blur": 0.5}, {}, "rough charge"),
         ({"t0": 4}, {}, "no t0"),
         ({}, {"lattice": {"L": 8, "T": T}}, "small box"),
     ],
@@ -62,6 +62,19 @@ def test_warnings_of_the_flow(shape, keys, kind):
     entry = reduced(flowed(np.random.default_rng(2), **shape), keys=FLOW | keys)
     assert kinds(entry) == {kind}
     assert "winding" not in entry["warnings"][0]
+
+
+def test_noise_across_a_half_is_no_tunnelling():
+    series = flowed(np.random.default_rng(2), spread=0, blur=0.06)
+    series["charge"] += 2.6
+    assert kinds(reduced(series, keys=FLOW)) == {"frozen charge", "rough charge"}
+
+
+def test_a_clover_term_has_no_bound_that_c_m_could_keep():
+    keys = QCD | {"c_sw": 2.0, "algorithm": {"name": "phmc", "n": 20, "epsilon": 0.01, "steps": 9}}
+    entry = reduced({"spectrum_top": np.linspace(0.9, 1.0, 50)}, keys=keys)
+    assert not entry["exact"]
+    assert "raise c_M to 1.08" in entry["warnings"][0]
 
 
 @pytest.mark.parametrize(("boundary", "warned"), [("periodic", True), ("sf", False)])

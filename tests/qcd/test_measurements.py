@@ -146,6 +146,15 @@ def test_polyakov_loops(comm):
     assert_allclose(found, Field(links, comm=MPI.COMM_SELF).measure("polyakov")["polyakov"], rtol=0)
 
 
+def test_a_field_measures_with_the_normalisation_of_its_job():
+    keys = {"model": "qcd", "lattice": {"L": 4, "T": 4}, "beta": 5, "kappa": 0.1, "c_M": 0.7}
+    keys |= {"algorithm": "quenched", "updates": 1, "measure": "spectrum"}
+    chain = lba_mpi.Simulation(lba_mpi.make_job(keys))
+    ends = chain.update()["spectrum"]
+    assert_allclose(chain.field.measure("spectrum")["spectrum"], ends, rtol=1e-5)
+    assert_allclose(chain.field.measure("spectrum", c_M=1.4)["spectrum"], ends / 4, rtol=1e-5)
+
+
 def test_what_a_field_cannot_do_is_refused():
     field, plane = Field(random_links(4, 4)), Field(np.ones((4, 4, 2)))
     fixed = field_for(Theory("sf"), random_links(4, 4, sf=True))

@@ -93,15 +93,18 @@ def _spectrum_above_one(ensemble: Ensemble, algorithm: Chebyshev) -> Iterator[tu
         return
     is_strict = algorithm.correction == "accept2-adapted" or ensemble.settings.flavours > 2
     limit = 1.0 if is_strict else 1 + algorithm.epsilon
-    tail = min(tops.mean() + TAIL_SIGMAS * tops.std(), ensemble.settings.c_M**-2)
+    # Without a clover term, Q² ≤ 1/c_M² on every field.
+    bound = math.inf if ensemble.settings.c_sw else ensemble.settings.c_M**-2
+    tail = min(tops.mean() + TAIL_SIGMAS * tops.std(), bound)
     spoilt = bool((reach := max(tops.max(), tail)) > limit)
     if spoilt or tops.max() > 1:
         harm = "are left out or weighed wrongly" if spoilt else "slow the chain"
         advice = math.ceil(100 * ensemble.settings.c_M * math.sqrt(reach / 0.95)) / 100
+        advice = advice if ensemble.settings.c_sw else min(advice, 1.02)
         text = (
             f"spectrum above 1: lambda_max is {with_error(tops.mean(), tops.std())} from field to "
             f"field and reaches {reach:.3f}. The polynomial fails above 1, so such fields {harm}; "
-            f"raise c_M to {min(advice, 1.02):g} or more"
+            f"raise c_M to {advice:g} or more"
         )
         yield spoilt, text
 

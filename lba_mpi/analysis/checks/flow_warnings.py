@@ -24,9 +24,8 @@ def doubtful_flow(point: Point) -> Iterator[str]:
             f"small box: at t0 the flow smooths over {radius:.1f} sites, more than half of the "
             "lattice, so t0 is not that of a large volume"
         )
-    charges, options = ensemble.pooled("charge"), ensemble.options
-    needs_sectors = options.sector is not None or options.theta or job.may_freeze
-    if needs_sectors and (blur := np.std(charges - np.rint(charges))) > LARGEST_BLUR:
+    charges = ensemble.pooled("charge")
+    if charges.size and (blur := np.mean((charges - np.rint(charges)) ** 2) ** 0.5) > LARGEST_BLUR:
         yield (
             f"rough charge: at t = {time:g} it lies {blur:.2f} from whole numbers, so sectors "
             "cannot be told apart, and a frozen charge would pass unseen; raise measure.flow.time"

@@ -105,8 +105,8 @@ def susceptibility(ensemble: Ensemble) -> Average | None:
 def tunnelling_probability(ensemble: Ensemble) -> Average | None:
     """The share of updates that change Q. It is known only if Q was measured after each."""
     events = {
-        replica: Series(updates[1:], (np.diff(charge) != 0).astype(float))
-        for replica, (updates, charge) in ensemble.charges.items()
+        replica: ensemble.tunnellings[replica]
+        for replica, (updates, _) in ensemble.charges.items()
         if len(updates) > 1 and (np.diff(updates) == 1).all()
     }
     return ensemble.average(events, physical=False)

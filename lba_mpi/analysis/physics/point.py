@@ -41,8 +41,7 @@ class Point:
 
     @property
     def tunnellings_by_replica(self) -> list[int]:
-        charges = self.ensemble.charges.values()
-        return [int(np.count_nonzero(np.diff(series.values))) for series in charges]
+        return [int(series.values.sum()) for series in self.ensemble.tunnellings.values()]
 
     @property
     def frozen(self) -> bool:

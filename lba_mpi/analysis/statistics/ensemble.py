@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
@@ -90,6 +91,13 @@ class Ensemble:
             for replica, (updates, values) in self.rows("charge").items()
         }
 
+    @cached_property
+    def tunnellings(self) -> Rows:
+        """For each measured charge but the first, whether it has changed."""
+        return {
+            r: Series(u[1:], _changes(charge)) for r, (u, charge) in self.rows("charge").items()
+        }
+
     def expectation(
         self, name: str, of: Callable[[Array], Array] = np.asarray, *, physical: bool = True
     ) -> Average | None:
@@ -172,6 +180,14 @@ class Ensemble:
             numbers, starts = np.unique((updates - self.first_update) // step, return_index=True)
             first = self.first_update + int(numbers[0]) * step
         return range(first, first + len(starts) * step, step), starts
+
+
+def _changes(charge: Array) -> Array:
+    """A charge that is not whole must move most of a unit, or noise would pass for tunnelling."""
+    if (charge == np.rint(charge)).all():
+        return (np.diff(charge) != 0).astype(float)
+    levels = accumulate(charge.tolist(), lambda old, new: new if abs(new - old) > 0.7 else old)
+    return (np.diff(list(levels)) != 0).astype(float)
 
 
 def _automatic_bin_size(lengths: Sequence[int]) -> int:
