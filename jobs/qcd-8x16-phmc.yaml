@@ -11,13 +11,13 @@ c_M: 0.735
 boundary: sf
 algorithm:
   name: phmc
-  n: 48
-  epsilon: 0.006
+  n: 64
+  epsilon: 0.0035
   ordering: montvay
   correction: reweight
   noise_vectors: 1
   integrator: omelyan
-  steps: 4
+  steps: 3
   hasenbusch: 0.15
   hasenbusch_steps: 1
   gauge_steps: 1

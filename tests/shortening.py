@@ -6,13 +6,20 @@ from lba_mpi.job.scan import without_scan
 
 
 def shortened(job, updates):
-    """With the last node of its grid at its last two points; QCD gets one update on 4⁴."""
+    """With the last node of its grid at its last two points; QCD gets one light update on 4⁴."""
     qcd = job.model == "qcd"
-    algorithms = [job.algorithm.model_dump(), *(point.get("algorithm", {}) for point in job.points)]
-    is_fitted = any("filtered" in str(algorithm) for algorithm in algorithms)
-    most = {"thermalization": SHORTEST_FIT if is_fitted else 2, "updates": 1 if qcd else updates}
 
     def capped(keys):
+        algorithm = keys.get("algorithm", job.algorithm.model_dump())
+        is_fitted = algorithm.get("polynomial") == "filtered"
+        most = {
+            "thermalization": SHORTEST_FIT if is_fitted else 2,
+            "updates": 1 if qcd else updates,
+        }
+        if is_fitted:
+            keys = {"thermalization": job.thermalization} | keys
+        if qcd and "reflections" in keys.get("algorithm", ()):
+            keys = keys | {"algorithm": algorithm | {"reflections": 1}}
         return keys | {key: min(keys[key], most[key]) for key in most if key in keys}
 
     keys = capped(without_scan(job)) | ({"lattice": {"L": 4, "T": 4}} if qcd else {})

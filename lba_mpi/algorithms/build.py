@@ -32,7 +32,7 @@ from lba_mpi.numerics.orderings import fluctuations, ordered_half, stablest
 from lba_mpi.numerics.polynomial import Polynomial
 from lba_mpi.parallel.random import Generator
 
-HARMLESS_DIGITS = {"single": 3, "double": 12}
+HARMLESS_DIGITS = {"single": 4, "double": 13}
 """If PHMC's ordering can lose more than these to rounding, its reversibility is watched."""
 
 

@@ -145,6 +145,11 @@ class Hmc(Dynamical):
     def solves_for_forces(self) -> bool:
         return True
 
+    @property
+    def follows_hamiltonian(self) -> bool:
+        """Whether trajectories start with the weight e^−H, which makes ⟨e^−ΔH⟩ = 1."""
+        return True
+
 
 class Phmc(Hmc, Chebyshev):
     """Polynomial Hybrid Monte Carlo."""
@@ -156,6 +161,10 @@ class Phmc(Hmc, Chebyshev):
     @property
     def solves_for_forces(self) -> bool:
         return self.hasenbusch > 0
+
+    @property
+    def follows_hamiltonian(self) -> bool:
+        return not self.scheme.decides
 
 
 class EvenOddHmc(Hmc):

@@ -3,7 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lba_mpi.algorithms.integrators import Level, Term, integrate
+from lba_mpi.algorithms.solvers import SingleSolver
 from lba_mpi.errors import SimulationError
+from lba_mpi.parallel.random import Generator
 from tests import dense
 from tests.chains import History, chain_for
 from tests.models import on_any_ranks, plain_and_even_odd
@@ -98,3 +100,15 @@ def test_nested_integrators_are_symmetric_and_take_each_force_once(scheme, moves
         steps = [step for which, step in log if which == name]
         assert (len(steps), sum(steps)) == (count, pytest.approx(0.7))
         assert_allclose(steps, steps[::-1])
+
+
+@pytest.mark.parametrize(("kappa", "is_coarse"), [(0.2, False), (0.24995, True)])
+def test_single_precision_falls_back_near_a_zero_mode(kappa, is_coarse):
+    """Free periodic quarks have one at κ = ¼."""
+    model = chain_for({"name": "hmc", "steps": 1}, 8, 8, kappa=kappa, boundary="periodic").model
+    quarks, solver = model.quarks, SingleSolver(model.quarks, 1e-4, 10_000)
+    q, b = quarks.operator(model.gauge), quarks.gaussian_spinor(Generator(1).stream("test", 0))
+    x, _ = solver(q, 0.0, b, None)
+    q.square(residual := quarks.space.zeros(), -1.0, 0.0, x, 1.0, b)
+    assert quarks.space.dot(residual, residual) < 2e-4**2 * quarks.space.dot(b, b)
+    assert ("fallback" in vars(solver)) == is_coarse

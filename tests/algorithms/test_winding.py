@@ -46,7 +46,8 @@ def test_after_a_step_the_bosons_fit_the_links_only_if_they_are_redrawn(redrawn)
     winding, lba = chain.algorithm, chain.algorithm.inner
     for number in range(200):
         moved = winding.step(number)["winding_accepted"]
-        winding.follow(number, exact=True, moved=moved and redrawn)
+        if number == 0 or (moved and redrawn):
+            winding.redraw(number)
         if moved:
             links, roots = chain.model.gauge.own, lba.correction.polynomial.roots
             matrices = dense.boson_matrices(links, 0.26, roots)

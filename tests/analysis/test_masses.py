@@ -24,6 +24,8 @@ from tests.analysis.synthetic import (
     state,
 )
 
+IN_2D = {name: channel for name, channel in CHANNELS.items() if channel.gamma is not None}
+
 
 def assert_masses_covered(pulls):
     """Every trial has a mass, within one and two errors at least as often as it should be.
@@ -166,7 +168,7 @@ def test_signs_make_every_free_correlator_positive():
     L, T = 4, 12
     g = np.linalg.inv(dense.wilson_matrix(np.ones((T, L, 2)), 0.2)).reshape(T, L, 2, T, L, 2)
     gammas = [dense.ONE, dense.GAMMA5, *dense.GAMMA]
-    for channel in CHANNELS.values():
+    for channel in IN_2D.values():
         gamma = gammas[channel.gamma]
         trace = np.einsum("ab,txbc,cd,dtxa->t", gamma, g[..., 0, 0, :], gamma, g[0, 0])
         assert (channel.connected * trace.real[1:] > 0).all()
@@ -174,9 +176,9 @@ def test_signs_make_every_free_correlator_positive():
 
 
 def test_all_channels_and_their_ratios():
-    ranges = dict.fromkeys(CHANNELS, (7, 10))
+    ranges = dict.fromkeys(IN_2D, (7, 10))
     entry = reduced(full_run(np.random.default_rng(2), 2000), fit_ranges=ranges)
-    for name, channel in CHANNELS.items():
+    for name, channel in IN_2D.items():
         mass = (SINGLETS if channel.singlet else TRIPLETS)[channel.gamma][1]
         assert abs(pull(entry["observables"][f"{name}_mass"], mass)) < 3.5
         assert entry["fits"][name]["range"] == [7, 10]

@@ -5,6 +5,7 @@ import pytest
 
 from lba_mpi.analysis.output.figures import point_plots
 from lba_mpi.analysis.output.report_tables import of_point
+from lba_mpi.analysis.output.tables import settings
 from lba_mpi.analysis.physics.critical import extrapolations
 from lba_mpi.analysis.physics.point import analyse
 from tests.analysis.synthetic import (
@@ -13,6 +14,7 @@ from tests.analysis.synthetic import (
     autoregressive,
     correlator,
     ensemble,
+    job,
     pull,
     reduced,
 )
@@ -115,3 +117,20 @@ def test_the_pion_follows_the_law_of_its_dimension():
     mass = np.sqrt(2 * (1 / kappa - 1 / 0.1585))
     (fit,) = extrapolations(kappa, mass, mass / 100, model="qcd")
     assert (fit.law, fit.value) == ("pion_mass^2 linear in 1/kappa", pytest.approx(0.1585))
+
+
+def test_a_point_with_its_own_algorithm_is_named_by_what_is_not_default():
+    algorithm = job(1, algorithm={"name": "phmc", "n": 8, "epsilon": 0.1, "steps": 3})["algorithm"]
+    assert (
+        settings({"algorithm": algorithm, "beta": 2.0})
+        == "name=phmc n=8 epsilon=0.1 steps=3 beta=2.0"
+    )
+
+
+@pytest.mark.parametrize(("correction", "warned"), [("reweight", True), ("accept1", False)])
+def test_a_second_test_frees_the_mean_of_exp_minus_delta_h(correction, warned):
+    algorithm = {"name": "phmc", "n": 8, "epsilon": 0.1, "steps": 3, "correction": correction}
+    series = {"delta_h": 0.1 + 0.1 * np.random.default_rng(6).normal(size=400)}
+    entry = reduced(series, keys={"algorithm": algorithm})
+    assert ("exp(-delta_h) is not 1" in kinds(entry)) == warned
+    assert ("analytic" in entry["observables"]["exp_minus_delta_h"]) == warned

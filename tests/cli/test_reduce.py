@@ -168,7 +168,7 @@ def test_options_and_another_output_folder(lba_reduce, run, tmp_path):
         (["--bin-size", "0"], "whole number"),
         (["--sector", "1"], "did not measure the charge"),
         (["--fit-range", "pion"], "pion=5:10"),
-        (["--fit-range", "rho=1:5"], "no channel 'rho'"),
+        (["--fit-range", "omega=1:5"], "no channel 'omega'"),
         (["--fit-range", "pion=5:3"], "end of the fit range"),
         (["--fit-range", "pion=5:30"], "T/2 = 10"),
         (["--out", "run/manifest.json"], "cannot write"),

@@ -84,7 +84,7 @@ def test_the_filtered_polynomial_is_tuned_and_compared(lba):
 )
 def test_qcd_is_tuned(lba, algorithm, tuned_keys):
     Path("job.yaml").write_text(JOB.replace("2.0\nkappa: 0.24", "5.0\nkappa: 0.12\nmodel: qcd"))
-    options = "--budget", "0.1s", "--cost", "q_ops", "--json", "--set", f"algorithm={algorithm}"
+    options = "--budget", "0.06s", "--cost", "q_ops", "--json", "--set", f"algorithm={algorithm}"
     status, out, _ = lba("tune", "job.yaml", *options, "--set", "start=hot")
     result, tuned = json.loads(out), load_job("job-tuned.yaml")
     assert (status, tuned.c_M < 0.8, tuned.algorithm.n <= 16) == (0, True, True)

@@ -118,7 +118,7 @@ def test_a_chosen_process_grid_binds_the_ranks_but_not_the_chain():
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [
-        (["algorithm={name: lba, n: 2, epsilon: 0.1}"], "but not lba"),
+        (["algorithm={name: lba, n: 2, epsilon: 0.1}", "c_sw=1"], "not linear in a link"),
         (["algorithm={name: quenched, update: global}"], "two dimensions only"),
         (["algorithm.force_precision=single"], "force_tolerance of at least"),
         (["algorithm.even_odd=false"], "even_odd: qcd has only the preconditioned"),
@@ -126,7 +126,7 @@ def test_a_chosen_process_grid_binds_the_ranks_but_not_the_chain():
         (["model=schwinger", "algorithm.force_precision=single"], "force_tolerance of at least"),
         (["model=schwinger", "algorithm.winding_every=2"], "no effect without `winding: true`"),
         (["start.charge=1"], "cold, hot or from a file"),
-        (["measure=pion"], "qcd measures only"),
+        (["measure=mesons"], "qcd measures only"),
         (["measure.root-orderings.orderings=[naive, naive]"], "none twice"),
         (["sf.theta=1"], "only for `boundary: sf`"),
         (["boundary=sf", "sf.phi=[1, 0, 0]"], "add up to 0"),

@@ -35,11 +35,17 @@ def fixed_propagator(comm=MPI.COMM_SELF):
     return Propagator(chain.model, Solved(tolerance=1e-13))
 
 
+def connected_part(propagator, *sources):
+    return contractions.connected(
+        propagator.gammas, contractions.from_sources(propagator, *sources)
+    )
+
+
 @on_any_ranks
 def test_all_point_sources_give_the_reference_values(comm):
     propagator = fixed_propagator(comm)
     points = [propagator.point_sources(site)[0] for site in range(32)]
-    connected = [contractions.connected(propagator, j // 4, [p]) for j, p in enumerate(points)]
+    connected = [connected_part(propagator, j // 4, [p]) for j, p in enumerate(points)]
     loops = np.array([sum(contractions.loops(propagator, point) for point in points)] * 2)
 
     assert_allclose(np.mean(connected, axis=0)[:, :3], CONNECTED, rtol=0, atol=1e-10)
@@ -57,7 +63,7 @@ def pulls(samples, exact):
 def test_random_sources_converge_to_the_connected_parts(noise):
     propagator, generator = fixed_propagator(), Generator(1)
     sources = (propagator.slice_sources(generator.stream("a", j), noise) for j in range(800))
-    samples = [contractions.connected(propagator, *source)[:, :3] for source in sources]
+    samples = [connected_part(propagator, *source)[:, :3] for source in sources]
     assert pulls(samples, CONNECTED).max() < 4
 
 

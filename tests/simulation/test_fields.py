@@ -125,7 +125,6 @@ FLAT, COLD = np.ones((4, 4, 2)), np.tile(np.eye(3), (4, 4, 4, 4, 4, 1, 1))
         (lambda: Field(0.3 * FLAT), "not unitary; for angles"),
         (lambda: Field(np.nan * FLAT), "not finite"),
         (lambda: Field(-COLD), "determinant is not 1"),
-        (lambda: Field(COLD).charge(), "two dimensions only"),
         (lambda: Field(COLD).dirac(0.1).log_determinant(), "two dimensions only"),
         (lambda: Field(COLD, small_job(model="qcd", boundary="sf")).dirac(), "job's sf.phi"),
         (lambda: Field(COLD[:, :2]).dirac(0.1), "equal extents"),

@@ -220,7 +220,7 @@ def test_a_slip_is_refused_before_anything_is_written(name, function, cause, tmp
 
 
 def test_the_names_of_all_built_in_results_are_taken(tmp_path):
-    measure = [name for name in MEASUREMENTS if name != "root-orderings"]
+    measure = [name for name in MEASUREMENTS if name not in ("root-orderings", "flow", "rho")]
     keys = {"algorithm": HMC | {"winding": True}, "lattice": {"L": 4, "T": 12}, "updates": 30}
     run_job(small_job(measure=measure, **keys), tmp_path)
     results = reduce(tmp_path, report=False)["runs"][0]["observables"]

@@ -117,7 +117,8 @@ def _integrator(point: Point) -> Iterator[str]:
             f"trajectories (up to {changes.max():.1g}). The chain may stick near small "
             "eigenvalues, or miss them; use more steps, or a `hasenbusch` mass"
         )
-    result = point.estimates.get("exp_minus_delta_h")
+    is_one = getattr(point.ensemble.settings.algorithm, "follows_hamiltonian", True)
+    result = point.estimates.get("exp_minus_delta_h") if is_one else None
     if result and result.tau_int and result.error and abs(result.value - 1) > 4 * result.error:
         yield (
             f"exp(-delta_h) is not 1: it is {with_error(result.value, result.error)}; "

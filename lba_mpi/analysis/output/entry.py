@@ -23,7 +23,9 @@ def make_entry(point: Point, name: str, scanned: Mapping[str, Any]) -> Entry:
     ensemble = point.ensemble
     totals = {unit: ensemble.total(unit) for unit in COSTS}
     acceptance = point.estimates.get("acceptance")
-    expected = ensemble.settings.declaration.expected(ensemble.job) | {"exp_minus_delta_h": 1.0}
+    expected = ensemble.settings.declaration.expected(ensemble.job)
+    if getattr(ensemble.settings.algorithm, "follows_hamiltonian", True):
+        expected |= {"exp_minus_delta_h": 1.0}
     expected = expected if ensemble.options.sector is None and not ensemble.options.theta else {}
     observables = {
         key: _observable(result, _spent_on(result, ensemble, totals))

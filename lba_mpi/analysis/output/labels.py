@@ -9,7 +9,7 @@ from typing import Any
 
 from markupsafe import Markup, escape
 
-from lba_mpi.analysis.output.tables import plain
+from lba_mpi.analysis.output.tables import plain, spread
 
 OBSERVABLES = {
     "plaquette": "Plaquette",
@@ -109,7 +109,9 @@ def key(name: str) -> Markup:
 
 def settings(values: Mapping[str, Any]) -> Markup:
     """Such as `β = 3, n = 18`."""
-    given = ((key(name), spelt(value)) for name, value in values.items() if value is not None)
+    given = (
+        (key(name), spelt(value)) for name, value in spread(values).items() if value is not None
+    )
     return Markup(", ").join(Markup("{} = {}").format(*pair) for pair in given)
 
 

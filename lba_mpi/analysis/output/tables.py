@@ -9,6 +9,7 @@ from lba_mpi.analysis.output.entry import COSTS, Entry, has_signal, headline
 from lba_mpi.analysis.output.exports import warning_kinds
 from lba_mpi.analysis.physics import rounding
 from lba_mpi.analysis.statistics.estimates import with_error
+from lba_mpi.job.algorithms import ALGORITHMS, POLYNOMIALS
 
 COST_OBSERVABLES = ("plaquette", "pion.3", "charge_squared")
 """The costs that summaries of a scan show; the files have them all."""
@@ -34,8 +35,19 @@ class Table(NamedTuple):
 
 def settings(values: Mapping[str, Any]) -> str:
     """Such as `beta=3.0 n=18`."""
-    shown = ((key.removeprefix("algorithm."), value) for key, value in values.items())
+    shown = ((key.removeprefix("algorithm."), value) for key, value in spread(values).items())
     return " ".join(f"{key}={plain(value)}" for key, value in shown if value is not None)
+
+
+def spread(values: Mapping[str, Any]) -> dict[str, Any]:
+    """A whole `algorithm` section is shown by those of its keys that are not at their defaults."""
+    section = values.get("algorithm")
+    if not isinstance(section, Mapping) or section.get("name") not in ALGORITHMS:
+        return dict(values)
+    kind = POLYNOMIALS.get(section.get("polynomial", "")) or ALGORITHMS[section["name"]]
+    defaults = {key: field.default for key, field in kind.model_fields.items()}
+    chosen = {f"algorithm.{key}": x for key, x in section.items() if x != defaults.get(key)}
+    return chosen | {key: value for key, value in values.items() if key != "algorithm"}
 
 
 def plain(value: Any) -> str:

@@ -10,7 +10,7 @@ from lba_mpi.analysis.physics.boundary import boundary_averages
 from lba_mpi.analysis.physics.channels import CHANNELS, GAMMA0, GAMMA1, GAMMA5, SCALAR
 from lba_mpi.analysis.physics.flow import flow_averages
 from lba_mpi.analysis.statistics.averages import Array, Average
-from lba_mpi.analysis.statistics.ensemble import Ensemble
+from lba_mpi.analysis.statistics.ensemble import Ensemble, whole_if_near
 from lba_mpi.storage import Series
 
 RE, IM = 0, 1
@@ -31,8 +31,8 @@ class Observable:
 OBSERVABLES = {
     "plaquette": Observable("plaquette", monitored=True),
     "condensate": Observable("condensate", monitored=True),
-    "charge": Observable("charge"),
-    "charge_squared": Observable("charge", np.square),
+    "charge": Observable("charge", whole_if_near),
+    "charge_squared": Observable("charge", lambda charge: whole_if_near(charge) ** 2),
     "polyakov_temporal_re": Observable("polyakov", lambda loops: loops[:, 0, RE]),
     "polyakov_temporal_im": Observable("polyakov", lambda loops: loops[:, 0, IM]),
     "polyakov_spatial_re": Observable("polyakov", lambda loops: loops[:, 1, RE]),
@@ -67,7 +67,7 @@ def plain_averages(ensemble: Ensemble) -> Iterator[tuple[str, Average | None]]:
     phases = {r: Series(s.updates, s.values.real) for r, s in (ensemble.phases or {}).items()}
     yield "sign", ensemble.average(phases, physical=True, phased=False)
     if ensemble.options.theta:
-        yield "charge_im", ensemble.imaginary_part("charge", np.asarray)
+        yield "charge_im", ensemble.imaginary_part("charge", whole_if_near)
         yield "density_g5_im", ensemble.imaginary_part("densities", OBSERVABLES["density_g5"].of)
     yield "susceptibility", susceptibility(ensemble)
     yield "tunnelling_probability", tunnelling_probability(ensemble)
@@ -92,12 +92,12 @@ def unlisted_averages(ensemble: Ensemble) -> Iterator[tuple[str, Average]]:
 
 def susceptibility(ensemble: Ensemble) -> Average | None:
     """χ = (⟨Q²⟩ − ⟨Q⟩²) / volume."""
-    moments = ensemble.expectation("charge", lambda q: q[:, None] ** [1, 2])
+    moments = ensemble.expectation("charge", lambda q: whole_if_near(q)[:, None] ** [1, 2])
     if moments is None:
         return None
     first, second = moments.value
     variance = moments.derive(second - first**2, [-2 * first, 1])
-    if ensemble.options.theta and (mean := ensemble.imaginary_part("charge", np.asarray)):
+    if ensemble.options.theta and (mean := ensemble.imaginary_part("charge", whole_if_near)):
         variance += mean[None].derive(float(mean.value) ** 2, [2 * mean.value])
     return (1 / ensemble.settings.lattice.sites) * variance
 

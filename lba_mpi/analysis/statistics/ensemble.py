@@ -95,7 +95,8 @@ class Ensemble:
     def tunnellings(self) -> Rows:
         """For each measured charge but the first, whether it has changed."""
         return {
-            r: Series(u[1:], _changes(charge)) for r, (u, charge) in self.rows("charge").items()
+            r: Series(u[1:], _changes(whole_if_near(charge)))
+            for r, (u, charge) in self.rows("charge").items()
         }
 
     def expectation(
@@ -180,6 +181,11 @@ class Ensemble:
             numbers, starts = np.unique((updates - self.first_update) // step, return_index=True)
             first = self.first_update + int(numbers[0]) * step
         return range(first, first + len(starts) * step, step), starts
+
+
+def whole_if_near(charge: Array) -> Array:
+    """In 2D the charge is whole, but for rounding."""
+    return np.where(abs(charge - np.rint(charge)) < 1e-9, np.rint(charge), charge)
 
 
 def _changes(charge: Array) -> Array:
