@@ -1,7 +1,9 @@
 # The costs of HMC, PHMC and both polynomials of the LBA, for Wilson quarks on 8^3x16.
-# A thermalised `start` file saves most of the thermalization.
+# In this small box a cold start has its spatial Polyakov loops in the wrong phase, and too light a
+# pion. HMC leaves that phase within some 100 updates, but Chebyshev's LBA may not in thousands.
+# So start from a field that HMC has thermalised.
 #
-#   lba submit qcd-costs.yaml --out runs/qcd-costs
+#   lba submit qcd-costs.yaml --set start.file=FIELD --out runs/qcd-costs
 model: qcd
 lattice: {L: 8, T: 16}
 beta: 5.6
@@ -25,12 +27,12 @@ points:
       tolerance: 4.0e-7
       force_tolerance: 5.0e-4
       force_precision: single
-    thermalization: 50
-    updates: 300
+    thermalization: 60
+    updates: 200
   - algorithm:
       name: phmc
-      n: 64
-      epsilon: 0.004
+      n: 44
+      epsilon: 0.009
       correction: reweight
       noise_vectors: 1
       integrator: omelyan
@@ -42,11 +44,9 @@ points:
       tolerance: 4.0e-7
       force_tolerance: 5.0e-4
       force_precision: single
-    thermalization: 50
-    updates: 200
+    updates: 110
   - algorithm: {name: lba, polynomial: filtered, n: 16, reflections: 15, passes: 1}
-    thermalization: 200
-    updates: 400
-  - algorithm: {name: lba, n: 40, epsilon: 0.007, reflections: 9, passes: 1, trajectory: random-direction}
-    thermalization: 400
-    updates: 500
+    thermalization: 110
+    updates: 370
+  - algorithm: {name: lba, n: 28, epsilon: 0.013, reflections: 9, passes: 1, trajectory: random-direction}
+    updates: 560

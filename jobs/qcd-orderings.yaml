@@ -1,5 +1,5 @@
 # What each root ordering does to the trajectories of PHMC, for the theory of qcd-8x16.
-# Compare delta_h and reversibility. The worst orderings overflow, and their runs fail.
+# Compare delta_h and reversibility. The two worst orderings overflow, and their runs fail.
 #
 #   lba run qcd-8x16.yaml --out runs/qcd-8x16
 #   mpiexec -n 2 lba scan qcd-orderings.yaml --set start.file=runs/qcd-8x16 --out runs/qcd-orderings

@@ -17,7 +17,7 @@ from lba_mpi.algorithms.quenched import GlobalQuenched, LocalQuenched
 from lba_mpi.algorithms.solvers import MixedSolver, PlainSolver, SingleSolver, Solvers
 from lba_mpi.algorithms.terms import EvenSites, Plaquettes, Pseudofermion
 from lba_mpi.algorithms.winding import Winding
-from lba_mpi.job.precision import AUDIT_EVERY, has_loose_tolerance
+from lba_mpi.job.precision import has_loose_tolerance
 from lba_mpi.model import (
     EvenSiteMomenta,
     Model,
@@ -28,12 +28,9 @@ from lba_mpi.model import (
     WithGlobalHeatbath,
     WithWinding,
 )
-from lba_mpi.numerics.orderings import fluctuations, ordered_half, stablest
+from lba_mpi.numerics.orderings import stablest
 from lba_mpi.numerics.polynomial import Polynomial
 from lba_mpi.parallel.random import Generator
-
-HARMLESS_DIGITS = {"single": 4, "double": 13}
-"""If PHMC's ordering can lose more than these to rounding, its reversibility is watched."""
 
 
 def build_algorithm(model: Model, generator: Generator) -> Algorithm:
@@ -74,17 +71,11 @@ def _hmc(model: Model, settings: keys.Hmc, generator: Generator) -> Hmc:
 
 def _phmc(model: Model, settings: keys.Phmc, generator: Generator) -> PolynomialHmc:
     momenta, solvers = model.momenta(), _solvers(settings, model.quarks)
-    polynomial = Polynomial(settings.n, settings.epsilon)
-    stable = settings.model_copy(update={"ordering": stablest(polynomial)})
-    correction = build_correction(model.quarks, stable, generator)
+    stable = {"ordering": stablest(Polynomial(settings.n, settings.epsilon))}
+    correction = build_correction(model.quarks, settings.model_copy(update=stable), generator)
     term = PolynomialTerm(momenta, settings, correction, solvers.action)
     levels = _levels(model, settings, momenta, solvers, [term])
-    lost = fluctuations(polynomial, ordered_half(polynomial, settings.ordering)).log10_r_max
-    is_watched = lost > HARMLESS_DIGITS[settings.force_precision]
-    checks = (
-        settings.check_reversibility or AUDIT_EVERY * is_watched,
-        has_loose_tolerance(model.job),
-    )
+    checks = settings.check_reversibility, has_loose_tolerance(model.job)
     hmc = Hmc(momenta, levels, settings.length, generator, *checks, test="trajectory")
     return PolynomialHmc(hmc, correction, audits_for(model.job, correction))
 

@@ -92,15 +92,20 @@ def test_the_two_tests_have_their_own_random_numbers():
     assert np.mean(first != second) == pytest.approx(0.5, abs=0.1)
 
 
-def test_a_bad_ordering_spoils_the_trajectory_and_is_watched():
+def test_a_bad_ordering_spoils_the_trajectory_but_not_its_way_back():
     def first_update(ordering, n=40):
         keys = {"n": n, "epsilon": 0.005, "steps": 4, "length": 0.1, "force_precision": "single"}
-        chain = chain_for(POOR | keys | {"ordering": ordering}, 8, 8, start="hot", kappa=0.2)
+        chain = chain_for(
+            POOR | keys | {"ordering": ordering, "check_reversibility": 1},
+            8,
+            8,
+            start="hot",
+            kappa=0.2,
+        )
         return chain.update(0)
 
     good, bad = first_update("montvay"), first_update("naive")
-    assert "reversibility" not in good
-    assert bad["reversibility"] > 0
+    assert bad["reversibility"] < 1e-6
     assert abs(good["delta_h"]) < 0.1 < abs(bad["delta_h"])
     with pytest.raises(SimulationError, match=r"overflows in single precision.*montvay"):
         first_update("naive", n=400)
