@@ -62,10 +62,8 @@ def _hmc(model: Model, settings: keys.Hmc, generator: Generator) -> Hmc:
         Pseudofermion(momenta, model.quarks, solvers, heavier=settings.hasenbusch)
         for _ in range(model.job.flavours // 2)
     ]
-    levels, audited = (
-        _levels(model, settings, momenta, solvers, light),
-        has_loose_tolerance(model.job),
-    )
+    levels = _levels(model, settings, momenta, solvers, light)
+    audited = has_loose_tolerance(model.job)
     return Hmc(momenta, levels, settings.length, generator, settings.check_reversibility, audited)
 
 
@@ -87,17 +85,16 @@ def _levels(
     mass = settings.hasenbusch
     heavy = [Pseudofermion(momenta, model.quarks, solvers, mass) for _ in light if mass]
     even = [EvenSites(momenta) for _ in light] if isinstance(momenta, EvenSiteMomenta) else []
+    scheme = settings.integrator
     if settings.hasenbusch_steps:
-        groups = [(light, settings.steps), ([*heavy, *even], settings.hasenbusch_steps)]
+        inner = Level([*heavy, *even], settings.hasenbusch_steps, scheme)
+        levels = [Level(light, settings.steps, scheme), inner]
     else:
-        groups = [([*heavy, *even, *light] if mass else [*light, *even], settings.steps)]
+        terms = [*heavy, *even, *light] if mass else [*light, *even]
+        levels = [Level(terms, settings.steps, scheme)]
     if settings.gauge_steps:
-        groups.append(([], settings.gauge_steps))
-    *outer, (terms, steps) = groups
-    return [
-        Level(*group, settings.integrator)
-        for group in (*outer, ([*terms, Plaquettes(momenta)], steps))
-    ]
+        return [*levels, Level([Plaquettes(momenta)], settings.gauge_steps, scheme)]
+    return [*levels[:-1], levels[-1]._replace(terms=[*levels[-1].terms, Plaquettes(momenta)])]
 
 
 def _solvers(settings: keys.Hmc, quarks: Quarks) -> Solvers:
@@ -113,7 +110,7 @@ def _solvers(settings: keys.Hmc, quarks: Quarks) -> Solvers:
 
 
 def _with_winding(
-    inner: Algorithm, model: WithWinding, settings: keys.Bosonic | keys.Hmc, generator: Generator
+    inner: Algorithm, model: WithWinding, settings: keys.Corrected | keys.Hmc, generator: Generator
 ) -> Winding:
     # The variance of the noisy exponent goes as Σ A² over the number of factors.
     factors, limit = math.ceil(model.vortex().norm()), settings.max_iterations

@@ -83,8 +83,8 @@ class PolynomialTerm(Term):
         self.q_ops += 4 * len(factors)
         if not math.isfinite(q.space.dot(w, w)):
             raise SimulationError(
-                f"the force overflows in {self.settings.force_precision} precision; take `ordering: "
-                "montvay` or more steps, or raise c_M if the spectrum of Q² passes 1"
+                f"the force overflows in {self.settings.force_precision} precision; take "
+                "`ordering: montvay` or more steps, or raise c_M if the spectrum of Q² passes 1"
             )
 
     def action(self) -> float:

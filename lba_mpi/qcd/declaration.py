@@ -46,11 +46,8 @@ def _memory(job: Job, ranks: int) -> int:
     slices, rows = T // along_t + 2 * (along_t > 1 or job.boundary == "sf"), L // along_x
     sites = slices * (rows + 2 * (along_x > 1)) * L * L
     copies = 4 if L % 4 else 1  # of each site, in the lanes of AVX2
-    saved = (
-        2 * SPINOR * algorithm.n * job.lattice.sites // ranks
-        if isinstance(algorithm, Bosonic)
-        else 0
-    )
+    bosons = algorithm.n if isinstance(algorithm, Bosonic) else 0
+    saved = 2 * SPINOR * bosons * job.lattice.sites // ranks  # for a rejection; without ghosts
     is_dense = isinstance(algorithm, Corrected) and algorithm.dense
     dense = 4 * 16 * (6 * job.lattice.sites) ** 2 * is_dense
     return LIBRARIES + copies * (sites * _bytes_per_site(job) + saved) + dense

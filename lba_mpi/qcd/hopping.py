@@ -173,11 +173,10 @@ def hop_plane(out: Field, h: Hopping, psi: Field, row: int, shade: int, wanted: 
     """out = Hψ on the sites of this row and shade."""
     t, x = pass_along(h, 0, psi, row, shade), pass_along(h, 1, psi, row, shade)
     y, z = pass_along(h, 2, psi, row, shade), pass_along(h, 3, psi, row, shade)
-    target, own = wanted.spinors
-    _pass(out, None, h, 0, shade, t, x, wanted.blocks)
     # y and z read one row of spinors between them, which leaves room to ask for others.
-    _pass(
-        out, 1.0, h, 1, shade, x, Pass(y.hops_ahead, y.hops_behind, psi[row], target), wanted.blocks
-    )
-    _pass(out, 1.0, h, 2, shade, y, Pass(z.hops_ahead, z.hops_behind, own, own), wanted.blocks)
+    after_x = Pass(y.hops_ahead, y.hops_behind, psi[row], wanted.spinors[0])
+    after_y = Pass(z.hops_ahead, z.hops_behind, wanted.spinors[1], wanted.spinors[1])
+    _pass(out, None, h, 0, shade, t, x, wanted.blocks)
+    _pass(out, 1.0, h, 1, shade, x, after_x, wanted.blocks)
+    _pass(out, 1.0, h, 2, shade, y, after_y, wanted.blocks)
     _pass(out, 1.0, h, 3, shade, z, wanted.first_pass, wanted.blocks)

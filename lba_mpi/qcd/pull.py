@@ -81,7 +81,7 @@ def _clear(field: Field) -> None:
 def gather(b: BosonKernels, mu: int, is_first: bool, terms: Field) -> None:
     """Complete terms[μ % 2, row, shade]. The first of a pair starts them, and the other's too."""
     h, end, sites, partner = b.hopping, b.plane, b.all_sites, mu ^ 1
-    other_pair = ALL ^ 1 << mu ^ 1 << partner
+    other_pair = ALL - (1 << mu) - (1 << partner)
     for i in range(len(b.rows)):
         (row, next_row), n = row_and_next(b.rows, i), len(b.diagonals)
         if is_first:

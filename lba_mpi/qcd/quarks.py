@@ -67,9 +67,9 @@ class Quarks:
         functional: Functional | None = None,
     ) -> None:
         self.lattice, self.c0 = lattice, 1 / (c_M * (1 + 64 * kappa**2))
-        self.i_sigma = c_sw * kappa * I_SIGMA  # T = Σ i_sigma[plane] F[plane]
+        i_sigma = c_sw * kappa * I_SIGMA  # T = Σ i_sigma[plane] F[plane]
         # The same as [chirality, plane, 2, 2].
-        self.chiral_sigma = np.array([self.i_sigma[:, :2, :2], self.i_sigma[:, 2:, 2:]])
+        self.chiral_sigma = np.array([i_sigma[:, :2, :2], i_sigma[:, 2:, 2:]])
         self.kappa, self.has_clover = kappa, c_sw * kappa != 0
         # Bounds on the spectrum of Q̂²: ‖H‖ ≤ 8κ on every field, but A⁻¹ has none.
         self.lowest, self.highest = (self.c0 * max(1 - 64 * kappa**2, 0)) ** 2, 1 / c_M**2
@@ -94,8 +94,9 @@ class Quarks:
         self.space = self._q.space
         self._leaves = PathSum(lattice, LEAVES)
         self._links_used: tuple[Gauge, int] | None = None
-        slices = 2 * math.log(1 + 2 * kappa * (functional.c_t_tilde - 1)) if functional else 0.0
-        self._log_determinant = 12 * lattice.L**3 * slices  # without a clover term
+        # Without a clover term, ln det² A_ee comes from the two slices beside a boundary.
+        beside = 1 + 2 * kappa * (functional.c_t_tilde - 1) if functional else 1.0
+        self._log_determinant = 12 * lattice.L**3 * math.log(beside**2)
         self._rounded: Clover | None = None
 
     def gaussian_spinor(self, stream: Stream) -> Field:

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from lba_mpi import read_run
+from lba_mpi import make_job, read_run
+from lba_mpi.job import memory_per_rank
 from tests.production.runs import before_update
 
 JOB = "{lattice: {L: 4, T: 4}, beta: 1, algorithm: external, updates: 6, checkpoint: {every: 2}}"
@@ -42,3 +43,11 @@ def test_a_run_without_a_checkpoint_says_so(lba, monkeypatch):
     lba("run", "job.yaml", "--out", "out")
     assert read_run("out").updates_done == 0
     assert "no checkpoint yet" in "".join(lba("reduce", "out")[1:])
+
+
+def test_the_estimate_for_qcd_counts_each_boson_field_and_its_copy():
+    keys = {"model": "qcd", "lattice": {"L": 8, "T": 16}, "beta": 5.6, "kappa": 0.15, "updates": 1}
+    few, many = (
+        make_job(keys | {"algorithm": {"name": "lba", "n": n, "epsilon": 0.01}}) for n in (2, 102)
+    )
+    assert memory_per_rank(many) - memory_per_rank(few) == 100 * 2 * 8**3 * 16 * 12 * 16

@@ -88,6 +88,14 @@ def test_fresh_and_heated_fields_have_unit_residuals(algorithm, L):
     assert case.action() == pytest.approx(action, rel=1e-12)
 
 
+def test_without_fields_the_links_are_quenched():
+    case = Case(CHEBYSHEV | {"n": 0, "correction": "none"})
+    before = case.theory.gauge_action(case.model.links)
+    case.bosons.sweep_links(None, True)
+    assert case.theory.gauge_action(case.model.links) == pytest.approx(before, rel=1e-12)
+    assert case.lba.update(0)["q_ops"] == case.bosons.own.size == 0
+
+
 def test_the_filter_shifts_beta_by_the_trace_of_k_squared():
     case, a2 = Case(FILTERED, L=6, T=6), 0.7
     case.bosons.set_polynomial(case.lba.correction.polynomial.roots, a2)

@@ -40,8 +40,9 @@ def applied(model, vector):
         (Theory("sf", theta=0.7), 4, 6),
         (Theory("antiperiodic"), 6, 4),
         (Theory("periodic", c_sw=0), 4, 4),
+        (Theory("sf", c_sw=0), 4, 4),
     ],
-    ids=["sf", "antiperiodic", "periodic"],
+    ids=["sf", "antiperiodic", "periodic", "sf-wilson"],
 )
 def test_operator_and_actions_match_the_plain_ones(comm, theory, L, T):
     links = random_links(L, T, theory.boundary == "sf")
@@ -65,6 +66,16 @@ def test_operator_and_actions_match_the_plain_ones(comm, theory, L, T):
     )
     assert model.gauge.action() == pytest.approx(theory.gauge_action(links), rel=1e-13)
     assert model.gauge.plaquette() == pytest.approx(theory.traces(links)[0].mean(), rel=1e-13)
+
+
+def test_sheared_lanes_give_the_operator_of_double_precision():
+    """At L = 12 the rectangles of single precision are three sites high."""
+    model = Model(Theory("antiperiodic"), random_links(12, 4))
+    quarks, v = model.quarks, model.quarks.gaussian_spinor(Generator(1).stream("test", 0))
+    exact, rough = model.space.zeros(), quarks.single_space.zeros()
+    model.q.apply(exact, v)
+    quarks.in_single(model.q).apply(rough, quarks.to_single(v))
+    assert_allclose(quarks.to_double(rough), exact, atol=5e-6)
 
 
 def test_hermiticity_and_gauge_covariance():
