@@ -192,7 +192,8 @@ def _changes(charge: Array) -> Array:
     """A charge that is not whole must move most of a unit, or noise would pass for tunnelling."""
     if (charge == np.rint(charge)).all():
         return (np.diff(charge) != 0).astype(float)
-    levels = accumulate(charge.tolist(), lambda old, new: new if abs(new - old) > 0.7 else old)
+    values: list[float] = charge.tolist()
+    levels = accumulate(values, lambda old, new: new if abs(new - old) > 0.7 else old)
     return (np.diff(list(levels)) != 0).astype(float)
 
 
