@@ -15,7 +15,7 @@ seed: 1
 measure:
   - plaquette
   - polyakov
-  - flow: {every: 10, time: 3.0, step: 0.1}
+  - flow: {every: 10, time: 2.0, step: 0.1}
   - condensate: {every: 10, tolerance: 1.0e-6}
   - pion: &source {every: 5, source: slice, tolerance: 1.0e-6}
   - rho: *source

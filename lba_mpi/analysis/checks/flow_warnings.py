@@ -18,7 +18,9 @@ def doubtful_flow(point: Point) -> Iterator[str]:
         return
     time, shortest = ensemble.job["measure"]["flow"]["time"], min(job.lattice.extents)
     if (t0 := point.estimates.get("t0")) is None:
-        yield f"no t0: t^2 E stays below {REFERENCE} up to t = {time:g}; raise measure.flow.time"
+        is_full = math.sqrt(8 * time) >= shortest / 2
+        cure = "this lattice is too small for it" if is_full else "raise measure.flow.time"
+        yield f"no t0: t^2 E stays below {REFERENCE} up to t = {time:g}; {cure}"
     elif (radius := math.sqrt(8 * t0.value)) > shortest / 2:
         yield (
             f"small box: at t0 the flow smooths over {radius:.1f} sites, more than half of the "

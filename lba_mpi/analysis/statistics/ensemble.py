@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
@@ -192,9 +191,11 @@ def _changes(charge: Array) -> Array:
     """A charge that is not whole must move most of a unit, or noise would pass for tunnelling."""
     if (charge == np.rint(charge)).all():
         return (np.diff(charge) != 0).astype(float)
-    values: list[float] = charge.tolist()
-    levels = accumulate(values, lambda old, new: new if abs(new - old) > 0.7 else old)
-    return (np.diff(list(levels)) != 0).astype(float)
+    changed, level = np.zeros(len(charge) - 1), charge[0]
+    for k, value in enumerate(charge[1:].tolist()):
+        if abs(value - level) > 0.7:
+            changed[k], level = 1, value
+    return changed
 
 
 def _automatic_bin_size(lengths: Sequence[int]) -> int:
