@@ -1,6 +1,6 @@
 # The costs of HMC, PHMC and both polynomials of the LBA, for Wilson quarks on 8^3x16.
 # In this small box a cold start has its spatial Polyakov loops in the wrong phase, and too light a
-# pion. HMC leaves that phase within some 100 updates, but Chebyshev's LBA may not in thousands.
+# pion. HMC leaves that phase within some 100 updates, but Chebyshev's LBA may stay for hundreds.
 # So start from a field that HMC has thermalised.
 #
 #   lba submit qcd-costs.yaml --set start.file=FIELD --out runs/qcd-costs
@@ -49,4 +49,4 @@ points:
     thermalization: 110
     updates: 370
   - algorithm: {name: lba, n: 28, epsilon: 0.013, reflections: 9, passes: 1, trajectory: random-direction}
-    updates: 560
+    updates: 1000
