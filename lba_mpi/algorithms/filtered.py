@@ -26,7 +26,7 @@ from lba_mpi.algorithms.local_bosonic import LocalBosonic
 from lba_mpi.errors import SimulationError
 from lba_mpi.job import FileStart, FilteredLba
 from lba_mpi.job.consistency import allows_a2
-from lba_mpi.job.precision import PATIENCE, ROUGHEST, has_loose_tolerance
+from lba_mpi.job.precision import has_loose_tolerance, heatbath_limits
 from lba_mpi.model import FilteredBosons, WithFilter
 from lba_mpi.numerics.filtered import Filtered, Reals, centre_for, fit, powers_for
 from lba_mpi.numerics.space import Field
@@ -136,8 +136,8 @@ class FilteredBosonic(LocalBosonic):
     def draw_bosons(self, number: int, purpose: str) -> int:
         self.install()
         solver = copy(self.correction.solver)  # with the same vectors
-        solver.tolerance = min(solver.tolerance, ROUGHEST)
-        solver.max_iterations = max(solver.max_iterations, PATIENCE)
+        limits = heatbath_limits(solver.tolerance, solver.max_iterations)
+        solver.tolerance, solver.max_iterations = limits
         q, costs = self.model.quarks.operator(self.model.gauge), []
         series, centre = partial(self.correction.series, q), centre_for(self.model.radius)
 

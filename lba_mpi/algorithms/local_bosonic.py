@@ -14,7 +14,7 @@ from lba_mpi.algorithms.audits import Audit, audits_for
 from lba_mpi.algorithms.base import Algorithm, Record
 from lba_mpi.algorithms.corrections.base import Correction, Judge, build_correction
 from lba_mpi.job import Bosonic, Lba
-from lba_mpi.job.precision import AUDIT_EVERY, PATIENCE, ROUGHEST
+from lba_mpi.job.precision import AUDIT_EVERY, heatbath_limits
 from lba_mpi.model import Bosons, Distributed, LocalBosons, Model, WithBosons
 from lba_mpi.numerics.shifted import ShiftedSolver
 from lba_mpi.parallel.distributions import common_uniform
@@ -100,17 +100,15 @@ class ChebyshevBosonic(LocalBosonic):
 
     def __init__(self, model: WithBosons, settings: Lba, generator: Generator) -> None:
         correction = build_correction(model.quarks, settings, generator, model.job.flavours)
-        bosons, audits = (
-            model.bosons(correction.polynomial.roots),
-            audits_for(model.job, correction),
-        )
+        bosons = model.bosons(correction.polynomial.roots)
+        audits = audits_for(model.job, correction)
         super().__init__(model, settings, bosons, correction, generator, audits)
 
     def redraw(self, number: int) -> int:
         self.correction.forget()
         settings = self.correction.settings
-        tolerance, most = min(settings.tolerance, ROUGHEST), max(settings.max_iterations, PATIENCE)
-        solver = ShiftedSolver(self.correction.space, tolerance, most)
+        limits = heatbath_limits(settings.tolerance, settings.max_iterations)
+        solver = ShiftedSolver(self.correction.space, *limits)
         return self.bosons.redraw(solver, self.generator, number)
 
     def numbers(self) -> dict[str, NDArray[Any]]:

@@ -8,14 +8,16 @@ from lba_mpi.job.schema import Job
 AUDIT_EVERY = 32
 """Updates between two looks at a setting that is not safe on its face."""
 
-ROUGHEST, PATIENCE = 1e-6, 10_000
-"""The tolerance and the iterations that a global heatbath of boson fields gets at least.
-
-Its error is linear in the tolerance, and it needs far more iterations than a correction.
-"""
+ROUGHEST = 1e-6
+"""Tolerance of a global heatbath, whose error is linear in it."""
 
 SAFE_RESIDUE = 1e-8
 """With at most this |r|², an exponent is right to 10⁻³ unless an eigenvalue lies below 10⁻⁵."""
+
+
+def heatbath_limits(tolerance: float, max_iterations: int) -> tuple[float, int]:
+    """From a correction's, for the bosons' global heatbath, which needs far more iterations."""
+    return min(tolerance, ROUGHEST), max(max_iterations, 10_000)
 
 
 def largest_residue(job: Job) -> float:
