@@ -67,7 +67,7 @@ def compare(name: str, reference: Reference, folder: Path) -> float:
         rows.append(
             [label(run["job"]["algorithm"]), run["updates"], *cells, f"{max(distances):.1f}σ"]
         )
-        if run["exact"]:
+        if run["job"]["algorithm"].get("correction") != "none":
             worst = max(worst, *distances)
         elif max(distances) < LIMIT:  # it is there to show that this comparison can fail
             worst = math.inf
