@@ -36,8 +36,8 @@ def kinds(entry):
 
 
 def test_errors_cover_t0():
-    rng, keys = np.random.default_rng(0), QCD | {"measure": {"flow": {"time": 3.0, "step": 0.1}}}
-    runs = (ensemble({"flow_energy": flowed(rng)["flow_energy"]}, keys=keys) for _ in range(60))
+    rng = np.random.default_rng(0)
+    runs = (ensemble({"flow_energy": flowed(rng)["flow_energy"]}, keys=FLOW) for _ in range(60))
     results = [analyse(run).estimates["t0"] for run in runs]
     assert_covered([(t0.value - 2.04) / t0.error for t0 in results])
 
