@@ -69,6 +69,10 @@ class Momenta(Protocol):
     @property
     def grid(self) -> ProcessGrid: ...
 
+    @property
+    def values(self) -> NDArray[Any]:
+        """The momenta themselves, with all kicks so far, in a layout of the model's choice."""
+
     def draw(self, stream: Stream) -> None: ...
 
     def energy(self) -> float: ...

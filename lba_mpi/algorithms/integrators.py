@@ -2,14 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from lba_mpi.model import Momenta
 from lba_mpi.parallel.random import Stream
 
 
 class Term(ABC):
     """One term of the action. Every method is collective."""
 
+    momenta: Any  # the `Momenta` that it kicks, or a kind that offers more
     iterations = 0
     q_ops = 0.0
     """What the term has cost since it was refreshed."""
@@ -21,6 +23,10 @@ class Term(ABC):
     @abstractmethod
     def kick(self, step: float) -> None:
         """Add `step` times the force to the momenta."""
+
+    def probe(self, step: float) -> None:
+        """A kick that may be rough, and which a kick on links nearby will follow."""
+        self.kick(step)
 
     @abstractmethod
     def action(self) -> float:
@@ -36,8 +42,16 @@ class Term(ABC):
 
 OMELYAN = 0.1931833275037836  # Omelyan, Mryglod and Folk's λ of least third-order error
 
-SCHEMES = {"leapfrog": (0.5, 0.5), "omelyan": (OMELYAN, 1 - 2 * OMELYAN, OMELYAN)}
-"""The kicks of one step, as fractions of it; equal moves lie between them."""
+SCHEMES = {
+    "leapfrog": ((1 / 2, 0.0), (1 / 2, 0.0)),
+    "omelyan": ((OMELYAN, 0.0), (1 - 2 * OMELYAN, 0.0), (OMELYAN, 0.0)),
+    "force-gradient": ((1 / 6, 0.0), (2 / 3, 1 / 24), (1 / 6, 0.0)),
+}
+"""The kicks of one step of length h; equal moves lie between them.
+
+A kick (b, c) adds b h F to the momenta, with the force F taken on links that are displaced by
+c h² F. That stands in for the force's gradient, and gives the fourth order (Yin and Mawhinney).
+"""
 
 
 class Level(NamedTuple):
@@ -48,32 +62,52 @@ class Level(NamedTuple):
 
 def integrate(levels: Sequence[Level], move: Callable[[float], None], length: float) -> None:
     """Successive kicks on the same links are merged, so that each force is computed once."""
-    pending = [0.0] * len(levels)
+    pending = [(0.0, 0.0)] * len(levels)
 
     def kick() -> None:
-        for depth, step in enumerate(pending):
-            for term in levels[depth].terms if step else ():
+        # A displaced kick comes last, while the others share what is derived from the links.
+        for level, (step, shift) in zip(levels, pending, strict=True):
+            for term in level.terms if step and not shift else ():
                 term.kick(step)
-            pending[depth] = 0.0
+        for level, (step, shift) in zip(levels, pending, strict=True):
+            if shift:
+                _kick_displaced(level.terms, step, shift)
+        pending[:] = [(0.0, 0.0)] * len(levels)
 
-    for depth, step in _schedule(levels, 0, length):
+    for depth, step, shift in _schedule(levels, 0, length):
         if depth < len(levels):
-            pending[depth] += step
+            pending[depth] = pending[depth][0] + step, shift
         else:
             kick()
             move(step)
     kick()
 
 
-def _schedule(levels: Sequence[Level], depth: int, length: float) -> Iterator[tuple[int, float]]:
-    """Pairs (depth, step): a kick of that level, or below the last level a move of the links."""
+def _kick_displaced(terms: Sequence[Term], step: float, shift: float) -> None:
+    """Like any kick it depends on the links alone, so it is reversible and preserves areas."""
+    momenta: Momenta = terms[0].momenta
+    links, before = momenta.gauge.own.copy(), momenta.values.copy()
+    momenta.values.fill(0)
+    for term in terms:
+        term.probe(shift)
+    momenta.move_links(1.0)
+    momenta.values.fill(0)
+    for term in terms:
+        term.kick(step)
+    momenta.values[...] += before
+    momenta.gauge.assign(links)
+
+
+def _schedule(
+    levels: Sequence[Level], depth: int, length: float
+) -> Iterator[tuple[int, float, float]]:
+    """(depth, step, displacement): a kick of that level, or below the last a move of the links."""
     if depth == len(levels):
-        yield depth, length
+        yield depth, length, 0.0
         return
-    first, *others = SCHEMES[levels[depth].scheme]
-    step = length / levels[depth].steps
+    kicks, h = SCHEMES[levels[depth].scheme], length / levels[depth].steps
     for _ in range(levels[depth].steps):
-        yield depth, first * step
-        for fraction in others:
-            yield from _schedule(levels, depth + 1, step / len(others))
-            yield depth, fraction * step
+        for number, (b, c) in enumerate(kicks):
+            if number:
+                yield from _schedule(levels, depth + 1, h / (len(kicks) - 1))
+            yield depth, b * h, c * h * h

@@ -130,7 +130,7 @@ class Hmc(Dynamical):
     name: Annotated[Literal["hmc"], AnyCase]
     steps: Annotated[Integer, Field(ge=1, le=100_000)]
     length: Annotated[Real, Field(gt=0)] = 1.0
-    integrator: Annotated[Literal["leapfrog", "omelyan"], AnyCase] = "leapfrog"
+    integrator: Annotated[Literal["leapfrog", "omelyan", "force-gradient"], AnyCase] = "leapfrog"
     gauge_steps: Annotated[Integer, Field(ge=0, le=1000)] = 0
     hasenbusch: Annotated[Real, Field(ge=0)] = 0.0
     hasenbusch_steps: Annotated[Integer, Field(ge=0, le=1000)] = 0

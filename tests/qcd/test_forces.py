@@ -98,3 +98,15 @@ def test_trajectories_are_reversible_and_of_second_order(comm, rough, miss):
         records.append(build_algorithm(model, Generator(1)).update(0))
     assert all(0 < record["reversibility"] < miss for record in records)
     assert records[0]["delta_h"] / records[1]["delta_h"] == pytest.approx(4, rel=0.25)
+
+
+@on_any_ranks
+def test_force_gradient_steps_are_reversible_and_of_fourth_order(comm):
+    records = []
+    for steps in 2, 4:
+        settings = {"steps": steps, "integrator": "force-gradient", "gauge_steps": 1}
+        settings |= {"check_reversibility": 1}
+        model = Model(Theory("sf"), random_links(4, 4, sf=True), comm, HMC | settings)
+        records.append(build_algorithm(model, Generator(1)).update(0))
+    assert all(0 < record["reversibility"] < 1e-11 for record in records)
+    assert records[0]["delta_h"] / records[1]["delta_h"] == pytest.approx(16, rel=0.25)
