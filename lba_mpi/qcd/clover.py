@@ -23,6 +23,7 @@ from lba_mpi.parallel.simd import (
     vectors_in,
     zero,
 )
+from lba_mpi.parallel.simd.ordering import fence
 from lba_mpi.qcd.lattice import EVEN, ODD
 from lba_mpi.qcd.paths import PLANES, Path, Step, loop
 
@@ -56,6 +57,7 @@ def plus_entry_times(total: Vector, blocks: Field, at: int, i: int, j: int, v: V
 
 @inline
 def _plus_column(w: Six, blocks: Field, at: int, j: int, v: Vector) -> Six:
+    fence()  # or each entry would be kept for its second use, on the stack
     return (
         plus_entry_times(w[0], blocks, at, 0, j, v),
         plus_entry_times(w[1], blocks, at, 1, j, v),

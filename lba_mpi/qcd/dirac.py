@@ -16,8 +16,8 @@ from lba_mpi.parallel.jit import inline, kernel
 from lba_mpi.parallel.simd import fma, load, store, vectors_in, zero
 from lba_mpi.qcd.clover import plus_block_times
 from lba_mpi.qcd.ghosts import Ghosts
-from lba_mpi.qcd.hopping import Hopping, Wanted, hop_plane, pass_along
-from lba_mpi.qcd.lattice import ODD
+from lba_mpi.qcd.hopping import AHEAD, Hopping, Wanted, hop_plane, unsigned
+from lba_mpi.qcd.lattice import EVEN, ODD
 from lba_mpi.qcd.su3 import load_triple, scaled, store_triple
 from lba_mpi.qcd.wavefront import FINISH, KEEP_MOVING, START, Tasks
 
@@ -57,6 +57,21 @@ def _add_terms(out: Field, first: Field, b: float, v: Field, c: float, w: Field)
         store(out, i, fma(c, load(w, i), fma(b, load(v, i), load(first, i))))
 
 
+@inline
+def _wanted(
+    q: "Clover", tasks: Tasks, task: int, psi: Field, targets: tuple[Field, Field]
+) -> Wanted:
+    """The next plane's blocks and target, and the hops and newest ψ of the next even plane.
+
+    Even and odd planes alternate, so each asks for half of those hops.
+    """
+    h, then = q.hopping, tasks[unsigned(min(task + 1, len(tasks) - 1))]
+    parity, row = then[1] & 1, unsigned(then[2])
+    coming = row if parity == EVEN else unsigned(tasks[unsigned(min(task + 2, len(tasks) - 1)), 2])
+    spinors = targets[parity][row], psi[unsigned(h.rows[coming, 0, AHEAD])]
+    return Wanted(h.hops[coming, 2 - 2 * parity, 0], q.blocks[row, parity], spinors)
+
+
 @kernel
 def _perform(
     q: "Clover",
@@ -75,7 +90,7 @@ def _perform(
     scales = a * q.c0, a * q.c0 * q.lower
     sources, targets = (psi, even), (even, out)  # by the parity that is computed
     for task in range(len(tasks)):
-        what, parity, row = tasks[task, 0], tasks[task, 1], tasks[task, 2]
+        what, parity, row = tasks[task, 0], tasks[task, 1] & 1, unsigned(tasks[task, 2])
         if what == START:
             q.ghosts.start(sources[1 - parity])
         elif what == FINISH:
@@ -83,12 +98,8 @@ def _perform(
         elif what == KEEP_MOVING:
             q.ghosts.keep_moving()
         else:
-            following = min(task + 1, len(tasks) - 1)
-            next_parity, next_row = tasks[following, 1], tasks[following, 2]
-            next_shade = h.parities[next_row] ^ next_parity
             blocks, target = q.blocks[row, parity], targets[parity][row]
-            then = pass_along(h, 0, sources[next_parity], next_row, next_shade)
-            wanted = Wanted(blocks, (target, psi[row]), then)
+            wanted = _wanted(q, tasks, task, psi, targets)
             hopped = plane if has_blocks or parity == ODD else target
             hop_plane(hopped, h, sources[parity], row, h.parities[row] ^ parity, wanted)
             if parity == ODD:

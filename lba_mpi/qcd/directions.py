@@ -2,8 +2,8 @@
 
 from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.jit import inline, kernel
-from lba_mpi.parallel.simd import item
-from lba_mpi.qcd.hopping import AHEAD, BEHIND, Hopping, Pass, hop_site
+from lba_mpi.parallel.simd import item, prefetch
+from lba_mpi.qcd.hopping import AHEAD, BEHIND, Hopping, Pass, hop_spin
 from lba_mpi.qcd.tiling import Table
 
 ALL = 0b1111
@@ -34,9 +34,17 @@ def _along(
     first: bool,
 ) -> None:
     p, later = pass_from(h, mu, now, shade), pass_from(h, mu, then, shade)
-    asks = now[2] != then[2], mu < 2 or first, mu < 2  # y and z read one row between them
     for site in sites:
-        hop_site(out, sign, h, mu, shade, site, p, later, asks)
+        if now[2] != then[2]:
+            prefetch(later.hops_ahead, 9 * site, 9)
+        if mu < 2 or first:  # y and z read one row between them
+            prefetch(later.psi_ahead, 12 * site, 12)
+        hop_spin(out, sign, h, mu, shade, site, p, 0)
+        if now[2] != then[2]:
+            prefetch(later.hops_behind, 9 * site, 9)
+        if mu < 2:
+            prefetch(later.psi_behind, 12 * site, 12)
+        hop_spin(out, sign, h, mu, shade, site, p, 1)
 
 
 @kernel
@@ -50,7 +58,7 @@ def add_hops(
     shade: int,
     sites: Table,
 ) -> None:
-    """`hop_site` for each direction. What a call with `then` would read is prefetched."""
+    """`hop_spin` for each direction and spin. What `then` would read is prefetched."""
     if directions & 1:  # each direction gets a loop of its own
         _along(0, out, sign, h, now, then, shade, sites, True)
     if directions & 2:

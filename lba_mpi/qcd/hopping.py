@@ -6,11 +6,11 @@ The hops u are κU with the phases of the boundary conditions. A spinor is 12 co
 by spin. (1 ∓ γ_μ)ψ is known from its upper half h = ψ↑ ∓ e_μψ↓, its lower half being ∓e_μ†h; so
 only h meets the link.
 
-A plane takes one pass for each direction. A pass reads a few short runs of memory, too short for
-the processor to foresee, so each pass asks for those of the next.
+A plane takes one pass for each direction. Meanwhile it asks for what later planes will be the first
+to read. What was read a slice earlier is still in some cache, and asking for that does not pay.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,13 +18,22 @@ from numpy.typing import NDArray
 from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.jit import inline
 from lba_mpi.parallel.simd import Vector, fma, item, load, prefetch, store, vectors_in
+from lba_mpi.parallel.simd.ordering import fence
 from lba_mpi.qcd.gamma import times_e
-from lba_mpi.qcd.su3 import Triple, adjoint_times_column, fetched_triple, store_triple, times_column
+from lba_mpi.qcd.su3 import (
+    Triple,
+    conjugate,
+    fetched_triple,
+    load_triple,
+    plus_scaled,
+    scaled,
+    times_column,
+)
 
 AHEAD, BEHIND = 0, 1
 
-Asks = tuple[bool, bool, bool]
-"""Whether to prefetch the hops of a pass, its spinors ahead, and those behind."""
+unsigned: Any = np.uint32
+"""An index of this type spares the test for a negative one."""
 
 
 class Hopping(NamedTuple):
@@ -32,7 +41,6 @@ class Hopping(NamedTuple):
     parities: NDArray[np.int64]  # of t + x₁ in each row
     rows: NDArray[np.int64]  # `Lattice.neighbours`
     sites: NDArray[np.int64]  # `Tiling.neighbours`
-    scratch: Field  # half a spinor
 
 
 class Pass(NamedTuple):
@@ -45,18 +53,19 @@ class Pass(NamedTuple):
 
 
 class Wanted(NamedTuple):
-    """What will be read after a plane's hops, and is brought into the cache during them."""
+    """Runs of memory that are brought into the cache during a plane's hops."""
 
+    hops: Field  # half of a row's
     blocks: Field
     spinors: tuple[Field, Field]
-    first_pass: Pass  # of the next plane
 
 
 @inline
 def pass_along(h: Hopping, mu: int, psi: Field, row: int, shade: int) -> Pass:
     ahead, behind = item(h.rows, 8 * row + 2 * mu + AHEAD), item(h.rows, 8 * row + 2 * mu + BEHIND)
-    far_shade = shade if mu < 2 else 1 - shade
-    return Pass(h.hops[row, mu, shade], h.hops[behind, mu, far_shade], psi[ahead], psi[behind])
+    here, far_shade = unsigned(row), (shade + (mu >= 2)) & 1
+    hops = h.hops[here, mu, shade & 1], h.hops[unsigned(behind), mu, far_shade]
+    return Pass(hops[0], hops[1], psi[unsigned(ahead)], psi[unsigned(behind)])
 
 
 @inline
@@ -92,10 +101,10 @@ def _rebuild(
     out: Field, at: int, mu: int, spin: int, ahead: Vector, behind: Vector, lower_sign: float | None
 ) -> None:
     """Add what one component of the two u h gives to a spinor, or without a sign start the sum."""
-    # e₀ is Hermitean, the others are anti-Hermitean; e₁ and e₂ exchange the spins.
-    difference = behind - ahead if mu == 0 else ahead - behind
-    other = 1 - spin if 0 < mu < 3 else spin
-    upper, lower = ahead + behind, times_e(mu, difference, difference)[other]
+    # e₀ is −1, the others are anti-Hermitean; e₁ and e₂ exchange the spins.
+    difference, other = ahead - behind, 1 - spin if 0 < mu < 3 else spin
+    upper = ahead + behind
+    lower = difference if mu == 0 else times_e(mu, difference, difference)[other]
     if lower_sign is not None:
         upper += load(out, at + 3 * spin)
         lower = fma(lower_sign, lower, load(out, at + 6 + 3 * other))
@@ -104,79 +113,58 @@ def _rebuild(
 
 
 @inline
-def _from_ahead(h: Hopping, p: Pass, mu: int, shade: int, site: int, spin: int) -> None:
+def _term_behind(p: Pass, mu: int, site: int, spin: int, colour: int) -> tuple[Vector, Triple]:
+    """One colour of h, and its column of u†. One at a time, they fit beside the hop from ahead."""
+    fence()
+    h = _project(p.psi_behind, 12 * site + colour, mu, BEHIND, spin)
+    return h, conjugate(load_triple(p.hops_behind, 9 * site + 3 * colour))
+
+
+@inline
+def hop_spin(
+    out: Field, sign: float | None, h: Hopping, mu: int, shade: int, site: int, p: Pass, spin: int
+) -> None:
+    """What one spin component of h gives to out += H_μψ, the two hops along μ.
+
+    A `sign` of −1 adds γ₅H_μψ, and without one out = H_μψ.
+    """
     far, across_y, across_z = neighbour(h, shade, site, mu, AHEAD)
     arriving = fetched_triple(half(p.psi_ahead, far, mu, AHEAD, spin), across_y, across_z)
-    # Both directions together would not fit into sixteen registers.
-    store_triple(h.scratch, 3 * spin, times_column(p.hops_ahead, 9 * site, arriving))
+    ahead = times_column(p.hops_ahead, 9 * site, arriving)
 
-
-@inline
-def _from_behind(
-    out: Field, h: Hopping, p: Pass, mu: int, shade: int, site: int, spin: int, sign: float | None
-) -> None:
     far, across_y, across_z = neighbour(h, shade, site, mu, BEHIND)
-    moved = adjoint_times_column(p.hops_behind, 9 * far, half(p.psi_behind, far, mu, BEHIND, spin))
+    entry, column = _term_behind(p, mu, far, spin, 0)
+    moved = scaled(entry, column)
+    for colour in range(1, 3):
+        entry, column = _term_behind(p, mu, far, spin, colour)
+        moved = plus_scaled(moved, entry, column)
     behind = fetched_triple(moved, across_y, across_z)
+
+    fence()
     for colour in range(3):
-        ahead = load(h.scratch, 3 * spin + colour)
-        _rebuild(out, 12 * site + colour, mu, spin, ahead, behind[colour], sign)
-
-
-@inline
-def hop_site(
-    out: Field,
-    sign: float | None,
-    h: Hopping,
-    mu: int,
-    shade: int,
-    site: int,
-    p: Pass,
-    then: Pass,
-    asks: Asks,
-) -> None:
-    """out += H_μψ, the two hops along μ. A `sign` of −1 adds γ₅H_μψ, and without one out = H_μψ."""
-    if asks[0]:
-        prefetch(then.hops_ahead, 9 * site, 9)
-    _from_ahead(h, p, mu, shade, site, 0)
-    if asks[0]:
-        prefetch(then.hops_behind, 9 * site, 9)
-    _from_ahead(h, p, mu, shade, site, 1)
-    if asks[1]:
-        prefetch(then.psi_ahead, 12 * site, 12)
-    _from_behind(out, h, p, mu, shade, site, 0, sign)
-    if asks[2]:
-        prefetch(then.psi_behind, 12 * site, 12)
-    _from_behind(out, h, p, mu, shade, site, 1, sign)
+        _rebuild(out, 12 * site + colour, mu, spin, ahead[colour], behind[colour], sign)
 
 
 @inline
 def _pass(
-    out: Field,
-    sign: float | None,
-    h: Hopping,
-    mu: int,
-    shade: int,
-    p: Pass,
-    then: Pass,
-    blocks: Field,
+    out: Field, sign: float | None, h: Hopping, mu: int, shade: int, p: Pass, wanted: Wanted
 ) -> None:
     sites = vectors_in(out) // 12
     for site in range(sites):
-        hop_site(out, sign, h, mu, shade, site, p, then, (True, True, mu != 2))
-        if blocks.size:
-            prefetch(blocks, 9 * (mu * sites + site), 9)
+        turn = mu * sites + site
+        prefetch(wanted.hops, 9 * turn, 9)
+        prefetch(wanted.spinors[0], 3 * turn, 3)
+        hop_spin(out, sign, h, mu, shade, site, p, 0)
+        if wanted.blocks.size:
+            prefetch(wanted.blocks, 9 * turn, 9)
+        prefetch(wanted.spinors[1], 3 * turn, 3)
+        hop_spin(out, sign, h, mu, shade, site, p, 1)
 
 
 @inline
 def hop_plane(out: Field, h: Hopping, psi: Field, row: int, shade: int, wanted: Wanted) -> None:
     """out = Hψ on the sites of this row and shade."""
-    t, x = pass_along(h, 0, psi, row, shade), pass_along(h, 1, psi, row, shade)
-    y, z = pass_along(h, 2, psi, row, shade), pass_along(h, 3, psi, row, shade)
-    # y and z read one row of spinors between them, which leaves room to ask for others.
-    after_x = Pass(y.hops_ahead, y.hops_behind, psi[row], wanted.spinors[0])
-    after_y = Pass(z.hops_ahead, z.hops_behind, wanted.spinors[1], wanted.spinors[1])
-    _pass(out, None, h, 0, shade, t, x, wanted.blocks)
-    _pass(out, 1.0, h, 1, shade, x, after_x, wanted.blocks)
-    _pass(out, 1.0, h, 2, shade, y, after_y, wanted.blocks)
-    _pass(out, 1.0, h, 3, shade, z, wanted.first_pass, wanted.blocks)
+    _pass(out, None, h, 0, shade, pass_along(h, 0, psi, row, shade), wanted)
+    _pass(out, 1.0, h, 1, shade, pass_along(h, 1, psi, row, shade), wanted)
+    _pass(out, 1.0, h, 2, shade, pass_along(h, 2, psi, row, shade), wanted)
+    _pass(out, 1.0, h, 3, shade, pass_along(h, 3, psi, row, shade), wanted)

@@ -229,11 +229,7 @@ class Quarks:
         return Clover(
             space=space,
             hopping=Hopping(
-                halves(9, rows, 4, 2),
-                lattice.parities,
-                lattice.neighbours,
-                tiling.neighbours(),
-                scratch=halves(6),
+                halves(9, rows, 4, 2), lattice.parities, lattice.neighbours, tiling.neighbours()
             ),
             blocks=halves(2 * BLOCK * self.has_clover, rows, 2),
             diagonals=self.diagonals,

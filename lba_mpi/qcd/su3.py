@@ -95,13 +95,6 @@ def times_column(field: Field, at: int, v: Triple) -> Triple:
 
 
 @inline
-def adjoint_times_column(field: Field, at: int, v: Triple) -> Triple:
-    """M†v."""
-    m = load_matrix(field, at)
-    return combination(v, conjugate(m[0]), conjugate(m[1]), conjugate(m[2]))
-
-
-@inline
 def add_outer(field: Field, at: int, left: Triple, right: Triple) -> None:
     """The matrix there += left right†. Entry by entry, it fits into sixteen registers."""
     for a in range(3):

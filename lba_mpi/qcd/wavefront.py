@@ -17,6 +17,9 @@ PLANE, START, KEEP_MOVING, FINISH = range(4)
 
 PLANES_BETWEEN_CALLS = 8
 
+STRIP = 2048
+"""Sites of a time slice that are followed through all times, so that three slices fit a cache."""
+
 Task = tuple[int, int, int]
 """What to do, the parity and the row."""
 
@@ -39,6 +42,7 @@ def wavefront(lattice: Lattice, rows: list[int], open_in_time: bool, back: bool)
                 tasks.append((PLANE, ODD, row))
 
     inside = [row for row in rows if ghosts.isdisjoint(around[row])]
+    inside.sort(key=lambda row: row % len(lattice.rows[0]) // max(STRIP // lattice.L**2, 4))
     tasks.append((START, ODD, 0))
     for row in inside:
         tasks.append((PLANE, EVEN, row))
