@@ -4,10 +4,9 @@
 
 V goes straight to the momenta's staples. W, which is stored as the clover blocks are, is collected
 from all terms of the action first. Then it is taken round the clover leaves once, which is the dear
-part. Spinors in single precision have their own V and W, until then.
+part. In single precision all this has a V of its own, which is added to the staples at the end.
 """
 
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,23 +15,23 @@ from numpy.typing import NDArray
 from lba_mpi.numerics.mixed import convert
 from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.jit import inline, kernel
-from lba_mpi.parallel.simd import store, vectors_in, zero
+from lba_mpi.parallel.simd import fma, load, store, vectors_in, zero
 from lba_mpi.qcd.clover import BLOCK, add_hermitean_product, plus_entry_times
 from lba_mpi.qcd.dirac import Clover
 from lba_mpi.qcd.gauge import Gauge
 from lba_mpi.qcd.hopping import AHEAD, BEHIND, Hopping, half, neighbour
-from lba_mpi.qcd.lattice import EVEN, ODD
-from lba_mpi.qcd.paths import PLANES, Insert, Path, PathSum, Step, loop, sideways
-from lba_mpi.qcd.quarks import Quarks, as_rows
+from lba_mpi.qcd.lattice import EVEN
+from lba_mpi.qcd.paths import PLANES, Dressed, Path, PathSum, Step, sideways
+from lba_mpi.qcd.quarks import Quarks
 from lba_mpi.qcd.su3 import add_outer, fetched_triple, scaled
-from lba_mpi.qcd.tiling import Table, Tiling
+from lba_mpi.qcd.tiling import Table
 
 Spinor = tuple[Field, Field]
 """On the even and on the odd sites."""
 
 
 class _Sums(NamedTuple):
-    """V and W in one precision."""
+    """V and W."""
 
     v: Field
     w: Field
@@ -88,7 +87,7 @@ def _add_products(
 
 @kernel
 def _to_planes(out: Field, sums: _Sums, rows: Table, parities: Table, spin: NDArray[Any]) -> None:
-    """O_ab = Σ spin_st W_(t a)(s b) for each plane, so that tr(δT W) = Σ tr(δF O)."""
+    """O_ab = Σ spin_st W_(t a)(s b) for each plane, so that tr(δT W) = Σ tr(δF O); W = 0."""
     for row in rows:
         for parity in range(2):
             blocks = sums.w[row, parity]
@@ -104,78 +103,102 @@ def _to_planes(out: Field, sums: _Sums, rows: Table, parities: Table, spin: NDAr
                                 total, blocks, at, 3 * t + a, 3 * s + b, factor
                             )
                     store(out[row], 54 * site + 9 * plane + 3 * a + b, total)
+            blocks.fill(0)
 
 
-def _staples_with_insertion(gauge: Gauge) -> list[Path]:
-    """A link lies on six plaquettes, and each of those is a leaf at each of its four corners."""
+@kernel
+def _add_scaled(out: Field, scale: float, blocks: Field, rows: Table) -> None:
+    """On the even sites."""
+    for row in rows:
+        total, term = out[row, EVEN], blocks[row, EVEN]
+        for i in range(vectors_in(total)):
+            store(total, i, fma(scale, load(term, i), load(total, i)))
+
+
+@kernel
+def _take(total: Field, single: Field, table: NDArray[np.uint32]) -> None:
+    """total += single, and single = 0."""
+    for row in range(len(total)):
+        for k in range(len(table)):
+            total[row, k] += single[row, table[k]]
+        single[row].fill(0)
+
+
+def _dressed_staples(gauge: Gauge) -> list[Path]:
+    """A link lies on six plaquettes, and each of those is a leaf at each of its four corners.
+
+    The corners are the ends of the staple's two sides. O is anti-Hermitean, so a dressed link
+    changes its sign when it is taken backwards.
+    """
     paths = []
     for mu in range(4):
         for side in sideways(mu):
-            staple = loop(Step(mu), side)[1:]
-            insertion = Insert(PLANES.index((min(mu, side.mu), max(mu, side.mu))))
-            weight = side.sign * np.sign(side.mu - mu) / 8 * gauge.free[:, mu]
-            for corner in range(4):
-                word: list[Step | Insert] = [*staple[:corner], insertion, *staple[corner:]]
-                paths.append(Path(mu, word, weight, start=Step(mu)))
+            plane = PLANES.index((min(mu, side.mu), max(mu, side.mu)))
+            weight = np.sign(side.mu - mu) / 8 * gauge.free[:, mu]
+            paths.append(Path(mu, [Dressed(side, plane), -Step(mu), -side], weight, Step(mu)))
+            paths.append(Path(mu, [side, -Step(mu), Dressed(-side, plane)], -weight, Step(mu)))
     return paths
 
 
 class QuarkForces:
-    """Adds to `staples`, which holds V."""
+    """Adds to `staples`, which holds V. With `in_single`, it works in single precision."""
 
-    def __init__(self, gauge: Gauge, quarks: Quarks, staples: Field) -> None:
+    def __init__(self, gauge: Gauge, quarks: Quarks, staples: Field, in_single: bool) -> None:
         self.gauge, self.quarks, self.lattice = gauge, quarks, gauge.lattice
-        self._double = self._sums(self.lattice.tiling, staples)
-        self._paths = PathSum(self.lattice, _staples_with_insertion(gauge))
-        self._has_blocks = self._has_single = False
+        self._staples, self._in_single, self._is_empty = staples, in_single, True
+        tiling, rows = quarks.single_tiling if in_single else self.lattice.tiling, len(staples)
+        self._sums = _Sums(
+            tiling.zeros(rows, 4 * 9) if in_single else staples,
+            tiling.zeros(2 * rows, 2 * BLOCK * quarks.has_clover, half=True).reshape(
+                rows, 2, -1 if quarks.has_clover else 0
+            ),
+            tiling.shades,
+            (tiling.zeros(rows, 12, half=True), tiling.zeros(rows, 12, half=True)),
+        )
+        if quarks.has_clover:
+            self._planes = tiling.zeros(rows, 6 * 9)
+            self._paths = PathSum(self.lattice, _dressed_staples(gauge), tiling)
+        if in_single:
+            self._links = tiling.zeros(rows, 4 * 9 * quarks.has_clover)
+            self._of_links = tiling.places_in(self.lattice.tiling, 4 * 9)
+            self._of_staples = self.lattice.tiling.places_in(tiling, 4 * 9).tables[0]
 
     def add_pseudofermion(self, step: float, q: Clover, xi: Field, omega: Field) -> None:
         """δS = −2 Re ξ† δQ̂ ω = 2ĉ₀ Re X†γ₅(δH − δT)Ω, with ξ and ω completed to X and Ω."""
-        sums = self._single if xi.dtype == np.float32 else self._double
-        x, w, quarks = (sums.even[0], xi), (sums.even[1], omega), self.quarks
+        sums, quarks = self._sums, self.quarks
+        if xi.dtype != sums.v.dtype:
+            if self._in_single:
+                q, xi, omega = quarks.in_single(q), quarks.to_single(xi), quarks.to_single(omega)
+            else:
+                q, xi, omega = quarks.operator(self.gauge), *map(quarks.to_double, (xi, omega))
+        x, w = (sums.even[0], xi), (sums.even[1], omega)
         q.complete(*x)
         q.complete(*w)
         _add_products(q.hopping, quarks.rows, sums, x, w, 2 * q.c0 * step, quarks.weights)
-        self._has_single |= sums is not self._double
-        self._has_blocks = quarks.has_clover
+        self._is_empty = False
 
     def add_determinant(self, step: float, q: Clover) -> None:
         """S = −ln det² A_ee, so δS = −2 tr(A⁻¹ δT)."""
-        self._double.w[:, EVEN] -= 2 * step * q.blocks[:, EVEN]
-        self._has_blocks = self.quarks.has_clover
+        if self.quarks.has_clover:
+            q = self.quarks.in_single(q) if self._in_single else q
+            _add_scaled(self._sums.w, -2 * step, q.blocks, self.quarks.rows)
+            self._is_empty = False
 
-    def finish(self) -> None:
-        """Turn all that is collected so far into V. The links must not have moved meanwhile."""
-        lattice, quarks, sums = self.lattice, self.quarks, self._double
-        if self._has_single:
-            self._take_single(sums.v, self._single.v, 4 * 9, None)
-            if self._has_blocks:
-                shades = lattice.parities[:, None] ^ [EVEN, ODD]
-                self._take_single(sums.w, self._single.w, 2 * BLOCK, shades)
-        if self._has_blocks:
-            planes = self._planes
-            _to_planes(planes, sums, quarks.rows, lattice.parities, 2 * quarks.chiral_sigma)
-            lattice.fill_ghosts(planes)
-            self._paths.add(sums.v, 1.0, self.gauge.links, planes)
-            sums.w.fill(0)
-        self._has_blocks = self._has_single = False
+    def finish(self) -> bool:
+        """Turn all that is collected so far into V. The links must not have moved meanwhile.
 
-    def _take_single(self, total: Field, single: Field, numbers: int, shades: Table | None) -> None:
-        places = self.lattice.tiling.places_in(self.quarks.single_tiling, numbers, shades)
-        convert(as_rows(part := np.empty_like(total)), as_rows(single), places)
-        total += part
-        single.fill(0)
-
-    @cached_property
-    def _single(self) -> _Sums:
-        tiling = self.quarks.single_tiling
-        return self._sums(tiling, tiling.zeros(len(self.lattice.lines), 4 * 9))
-
-    @cached_property
-    def _planes(self) -> Field:
-        return self.lattice.zeros(6 * 9)
-
-    def _sums(self, tiling: Tiling, v: Field) -> _Sums:
-        w = tiling.zeros(2 * len(v), 2 * BLOCK * self.quarks.has_clover, half=True)
-        even = tiling.zeros(len(v), 12, half=True), tiling.zeros(len(v), 12, half=True)
-        return _Sums(v, w.reshape(len(v), 2, w.shape[1]), tiling.shades, even)
+        Returns whether there was anything.
+        """
+        if self._is_empty:
+            return False
+        lattice, quarks, sums, links = self.lattice, self.quarks, self._sums, self.gauge.links
+        if quarks.has_clover:
+            if self._in_single:
+                convert(links := self._links, self.gauge.links, self._of_links)
+            _to_planes(self._planes, sums, quarks.rows, lattice.parities, 2 * quarks.chiral_sigma)
+            lattice.fill_ghosts(self._planes)
+            self._paths.add(sums.v, 1.0, links, self._planes)
+        if self._in_single:
+            _take(self._staples, sums.v, self._of_staples)
+        self._is_empty = True
+        return True

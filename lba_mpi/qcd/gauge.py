@@ -70,7 +70,7 @@ class Gauge:
         return values.reshape(*values.shape[:4], 4, 3, 3)
 
     def assign(self, own: Complex) -> None:
-        self.links[...] = self.lattice.field(own)
+        self.lattice.assign(self.links, own)
         self.changed()
 
     def changed(self) -> None:
@@ -140,9 +140,9 @@ class Gauge:
 
     def _uniform(self, matrix: Complex) -> Field:
         """One row with this matrix on every link."""
-        lattice = self.lattice
-        plane = np.tile(matrix.ravel(), (1, 4 * lattice.L**2))
-        return lattice.tiling.convert(plane.view(float), lattice.plain)
+        parts = np.stack([matrix.real, matrix.imag], axis=-1).ravel()
+        tiling = self.lattice.tiling
+        return np.tile(np.repeat(parts, tiling.lanes), 4 * len(tiling.sites))
 
 
 class _Traces:

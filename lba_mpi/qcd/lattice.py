@@ -6,12 +6,14 @@ both sides of a direction that is split or open. Arrays of plain numbers are ind
 """
 
 import math
-from functools import cached_property
+from functools import cache, cached_property
+from itertools import pairwise
 
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from lba_mpi.numerics.mixed import convert
 from lba_mpi.numerics.space import Field, Space
 from lba_mpi.parallel.distributions import gaussians
 from lba_mpi.parallel.grid import ProcessGrid
@@ -49,6 +51,9 @@ class Lattice:
         self.neighbours = np.stack([self.around[:, *way] for way in (ahead, behind)], -1).copy()
         """[row, μ, ahead or behind]: the row of the next sites."""
         self._sums = Space(self.lines, np.zeros(0), self.tiling.weight, global_sum(grid))
+        self._places = cache(
+            lambda to, source, numbers, half: to.places_in(source, numbers, [0] if half else None)
+        )
 
     def zeros(self, numbers: int) -> Field:
         return self.tiling.zeros(len(self.lines), numbers)
@@ -67,18 +72,27 @@ class Lattice:
 
     def field(self, values: Complex, half: bool = False) -> Field:
         """The field with these values on this rank's planes, and zero ghosts."""
-        planes = np.ascontiguousarray(values, complex).reshape(len(self.own_rows), -1)
-        padded = planes
-        if any(self._has_ghosts):
-            padded = np.zeros((len(self.lines), planes.shape[1]), complex)
-            padded[self.own_rows] = planes
-        return self.tiling.convert(padded.view(float), self.plain, half)
+        numbers = values.size // (len(self.own_rows) * self.L**2 // (1 + half))
+        field = self.tiling.zeros(len(self.lines), numbers, half)
+        self.assign(field, values, half)
+        return field
+
+    def assign(self, field: Field, values: Complex, half: bool = False) -> None:
+        """The same into a given field, whose ghosts stay as they are."""
+        planes = np.ascontiguousarray(values, complex).reshape(len(self.own_rows), -1).view(float)
+        places = self._places(self.tiling, self.plain, self._numbers(field, half), half)
+        for rows, own in self._runs:
+            convert(field[rows], planes[own], places)
 
     def values(self, field: Field, half: bool = False) -> Complex:
         """[t, x₁, x₂, x₃, numbers] on this rank's planes; in a half field, x₃ // 2 for x₃."""
-        own = field[self.own_rows] if any(self._has_ghosts) else np.ascontiguousarray(field)
-        plain = self.plain.convert(own, self.tiling, half).view(complex)
-        return plain.reshape(*self.grid.local, self.L, self.L // 2 if half else self.L, -1)
+        numbers = self._numbers(field, half)
+        values = np.empty((*self.grid.local, self.L, self.L // (1 + half), numbers), complex)
+        planes = values.reshape(len(self.own_rows), -1).view(float)
+        places = self._places(self.plain, self.tiling, numbers, half)
+        for rows, own in self._runs:
+            convert(planes[own], np.ascontiguousarray(field[rows]), places)
+        return values
 
     def halves(self, values: Complex) -> tuple[Field, Field]:
         """The fields with these values on the even and on the odd sites."""
@@ -105,6 +119,16 @@ class Lattice:
         """The sum of one number per row, over all ranks. Collective."""
         self._sums.sums.pieces[self.lines[self.own_rows]] = pieces[self.own_rows]
         return self._sums.sums.total()
+
+    def _numbers(self, field: Field, half: bool) -> int:
+        return int(field.shape[1] // self.tiling.sites.size // (1 if half else 2))
+
+    @cached_property
+    def _runs(self) -> list[tuple[slice, slice]]:
+        """Each run of own rows: where it lies in a field, and among the own rows."""
+        own = self.own_rows
+        ends = [0, *(1 + np.flatnonzero(np.diff(own) > 1)), len(own)]
+        return [(slice(own[a], own[a] + b - a), slice(a, b)) for a, b in pairwise(ends)]
 
     @cached_property
     def _sites(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:

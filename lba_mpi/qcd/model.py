@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from mpi4py import MPI
 
-from lba_mpi.job import Job
+from lba_mpi.job import Hmc, Job
 from lba_mpi.parallel.random import Generator, Stream
 from lba_mpi.qcd.bosons import Bosons, FilteredBosons
 from lba_mpi.qcd.boundary import Functional, one_loop_coefficients
@@ -47,7 +47,9 @@ class Qcd:
         sweep_links(self.gauge, heatbath)
 
     def momenta(self) -> Momenta:
-        return Momenta(self.gauge, self.quarks)
+        algorithm = self.job.algorithm
+        in_single = isinstance(algorithm, Hmc) and algorithm.force_precision == "single"
+        return Momenta(self.gauge, self.quarks, in_single)
 
     def bosons(self, roots: Complex) -> Bosons:
         return Bosons(self.gauge, self.quarks, roots)

@@ -106,12 +106,14 @@ class LinkMomenta:
     def __init__(self, gauge: Gauge) -> None:
         self.gauge, self.lattice, self.grid = gauge, gauge.lattice, gauge.lattice.grid
         self._pi, self._staples = self.lattice.zeros(4 * 9), self.lattice.zeros(4 * 9)
-        self._product = aligned_zeros((9 * 2 * LANES,))
+        self._product, self._has_kicks = aligned_zeros((9 * 2 * LANES,)), False
 
     @property
     def values(self) -> Field:
         """Π, with all kicks so far."""
-        _absorb(self._pi, self.gauge.links, self._staples, self.gauge.free, self._product)
+        if self._has_kicks:
+            _absorb(self._pi, self.gauge.links, self._staples, self.gauge.free, self._product)
+            self._has_kicks = False
         return self._pi
 
     def draw(self, stream: Stream) -> None:
@@ -133,16 +135,17 @@ class LinkMomenta:
         """Follow the force of the plaquette action."""
         beta = self.gauge.beta if beta is None else beta
         self.gauge.all_staples.add(self._staples, -step * beta / 3, self.gauge.links)
+        self._has_kicks = True
 
 
 class Momenta(LinkMomenta):
-    def __init__(self, gauge: Gauge, quarks: Quarks) -> None:
+    def __init__(self, gauge: Gauge, quarks: Quarks, in_single: bool) -> None:
         super().__init__(gauge)
-        self.quarks, self._forces = quarks, QuarkForces(gauge, quarks, self._staples)
+        self.quarks, self._forces = quarks, QuarkForces(gauge, quarks, self._staples, in_single)
 
     @property
     def values(self) -> Field:
-        self._forces.finish()
+        self._has_kicks |= self._forces.finish()
         return super().values
 
     def kick_by_quarks(self, step: float, q: Clover, xi: Field, omega: Field) -> None:

@@ -1,8 +1,8 @@
 """Runs a list of products of 3 × 3 matrices, plane by plane. Nothing here is collective.
 
-    target = weight × left × right,   or   target += weight × left × right
+    target = weight × a × b × c,   or   target += weight × a × b × c
 
-Each of the three is a slot of a field. `paths` writes such lists.
+Each of the four is a slot of a field, and c may be missing. `paths` writes such lists.
 """
 
 from typing import NamedTuple
@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.jit import inline, kernel
-from lba_mpi.parallel.simd import item, load, store, vectors_in
+from lba_mpi.parallel.simd import item, load, prefetch, store, vectors_in
 from lba_mpi.qcd.su3 import (
+    Triple,
     column,
     conjugate,
     load_triple,
@@ -25,13 +26,15 @@ from lba_mpi.qcd.su3 import (
 from lba_mpi.qcd.tiling import Table, fetched
 
 LINKS, INSERTIONS, OUT, BRACKETS = range(4)
-"""The fields. BRACKETS holds partial results, and has one row, which serves every plane."""
+"""The fields. BRACKETS holds partial results, with a row for each slot that serves every plane."""
+
+FORWARDS, ADJOINT, MISSING = range(3)
 
 
 class Factor(NamedTuple):
     field: int
     slot: int
-    adjoint: int = 0
+    form: int = FORWARDS
     by_t: int = 0
     by_x: int = 0
     by_y: int = 0
@@ -44,16 +47,17 @@ class Place(NamedTuple):
     row: Field
     first: int  # its matrix at site 0
     stride: int  # from site to site
-    adjoint: bool
+    form: int
     shifts: Table  # its part of `Tiling.shifts`
 
 
 @inline
 def _place(fields: tuple[Field, ...], factor: Table, around: Table, shifts: Table) -> Place:
-    field, slot, adjoint, by_t, by_x, by_y, by_z = factor
-    data = fields[field][0 if field == BRACKETS else around[1 + by_t, 1 + by_x]]
+    field, slot, form, by_t, by_x, by_y, by_z = factor
+    row, slot = (slot, 0) if field == BRACKETS else (around[1 + by_t, 1 + by_x], slot)
+    data = fields[field][row]
     stride = vectors_in(data) // shifts.shape[2]
-    return Place(data, 9 * slot, stride, adjoint != 0, shifts[1 + by_y, 1 + by_z])
+    return Place(data, 9 * slot, stride, form, shifts[1 + by_y, 1 + by_z])
 
 
 @inline
@@ -69,25 +73,31 @@ def _matrix(factor: Place, site: int, spare: Field) -> tuple[Field, int]:
 
 
 @inline
-def _on_plane(
-    operands: tuple[Place, Place, Place],
-    adjoints: tuple[bool, bool],
+def _times(r: Triple, form: int, matrix: tuple[Field, int]) -> Triple:
+    if form == FORWARDS:
+        return row_times(r, *matrix)
+    return row_times_adjoint(r, *matrix) if form == ADJOINT else r
+
+
+@inline
+def _on_site(
+    operands: tuple[Place, Place, Place, Place],
     weight: float,
     overwrite: bool,
-    sites: Table,
+    site: int,
     spare: Field,
 ) -> None:
-    target, left, right = operands
-    for site in sites:
-        (u, first), (v, second) = _matrix(left, site, spare[0]), _matrix(right, site, spare[1])
-        at = target.first + target.stride * site
-        old, start = (spare[2], 0) if overwrite else (target.row, at)
-        for a in range(3):
-            r = conjugate(column(u, first, a)) if adjoints[0] else load_triple(u, first + 3 * a)
-            r = row_times_adjoint(r, v, second) if adjoints[1] else row_times(r, v, second)
-            store_triple(
-                target.row, at + 3 * a, plus_scaled(load_triple(old, start + 3 * a), weight, r)
-            )
+    """Row by row, each of which stays in registers through both products."""
+    target, a, b, c = operands
+    (u, first), second = _matrix(a, site, spare[0]), _matrix(b, site, spare[1])
+    third, at = _matrix(c, site, spare[2]), target.first + target.stride * site
+    old, start = (spare[3], 0) if overwrite else (target.row, at)
+    for i in range(3):
+        r = conjugate(column(u, first, i)) if a.form == ADJOINT else load_triple(u, first + 3 * i)
+        r = _times(_times(r, b.form, second), c.form, third)
+        store_triple(
+            target.row, at + 3 * i, plus_scaled(load_triple(old, start + 3 * i), weight, r)
+        )
 
 
 @kernel
@@ -102,26 +112,31 @@ def multiply(
     shifts: Table,
     spare: Field,
 ) -> None:
-    """Product j has the three `Factor`s table[j], and weights[j, row]. Row rows[i] has sites[i].
+    """Product j has the four `Factor`s table[j], and weights[j, row]. Row rows[i] has sites[i].
 
-    `spare` has room for two matrices, and a third that is zero.
+    `spare` has room for three matrices, and a fourth that is zero.
     """
     for i, row in enumerate(rows):
+        # What the next row will be the first to read is asked for bit by bit.
+        then = rows[min(i + 1, len(rows) - 1)]
+        newest = around[then, 2, 2]
+        coming = fields[LINKS][newest], fields[INSERTIONS][newest], fields[OUT][then]
         for j in range(len(table)):
             weight, overwrite = weights[j, row], overwrites[j]
             if weight == 0 and not overwrite:
                 continue
-            operands = _, left, right = (
+            operands = (
                 _place(fields, table[j, 0], around[row], shifts),
                 _place(fields, table[j, 1], around[row], shifts),
                 _place(fields, table[j, 2], around[row], shifts),
+                _place(fields, table[j, 3], around[row], shifts),
             )
-            # Each case gets a loop of its own, free of these branches.
-            if left.adjoint and right.adjoint:
-                _on_plane(operands, (True, True), weight, overwrite, sites[i], spare)
-            elif left.adjoint:
-                _on_plane(operands, (True, False), weight, overwrite, sites[i], spare)
-            elif right.adjoint:
-                _on_plane(operands, (False, True), weight, overwrite, sites[i], spare)
-            else:
-                _on_plane(operands, (False, False), weight, overwrite, sites[i], spare)
+            for k, site in enumerate(sites[i]):
+                at = 2 * (j * sites.shape[1] + k)
+                if at < vectors_in(coming[0]):
+                    prefetch(coming[0], at, 2)
+                if at < vectors_in(coming[1]):
+                    prefetch(coming[1], at, 2)
+                if at < vectors_in(coming[2]):
+                    prefetch(coming[2], at, 2)
+                _on_site(operands, weight, overwrite, site, spare)

@@ -16,7 +16,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from lba_mpi.numerics.mixed import Places, convert
+from lba_mpi.numerics.mixed import Places
 from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.jit import inline
 from lba_mpi.parallel.simd import BITS, Vector, aligned_zeros, roll_tile, tile
@@ -73,13 +73,6 @@ class Tiling:
     def zeros(self, rows: int, numbers: int, half: bool = False) -> Field:
         """A field of so many complex numbers per site."""
         return aligned_zeros((rows, self.sites.size * numbers * (1 if half else 2)), self.dtype)
-
-    def convert(self, field: Field, source: "Tiling", half: bool = False) -> Field:
-        """A copy in this tiling of a field in another. Half fields must be in double precision."""
-        numbers = field.shape[1] // source.sites.size // (1 if half else 2)
-        out = self.zeros(len(field), numbers, half)
-        convert(out, field, self.places_in(source, numbers, [0] if half else None))
-        return out
 
     def places_in(self, source: "Tiling", numbers: int, shades: ArrayLike | None = None) -> Places:
         """For whole fields, or for half fields whose rows have these `shades`."""
