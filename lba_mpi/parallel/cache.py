@@ -53,8 +53,8 @@ def _sources(module: str) -> str:
 def _modules(types: Iterable[Any]) -> Iterator[str]:
     """Those that define the structs among these argument types, and so their methods."""
     for kind in types:
-        if isinstance(kind, numba.types.BaseNamedTuple):
-            yield kind.instance_class.__module__
+        if isinstance(kind, Iterable):
+            yield getattr(kind, "instance_class", tuple).__module__
             yield from _modules(kind)
 
 
@@ -78,16 +78,25 @@ def is_empty() -> bool:
     return not os.path.isdir(folder())  # noqa: PTH112 (pathlib's raises if it is unreadable)
 
 
-class KernelCache(NullCache):
-    """What a numba dispatcher asks before and after it compiles `function`."""
+def key_of(function: Callable[..., Any], signature: Any) -> str:
+    """The digest of the arguments' types, and of all source code that the function may reach."""
+    modules = sorted({function.__module__, *_modules(signature)})
+    return _digest(str(tuple(signature)), *map(_sources, modules))
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self.module = function.__module__
-        self.name = f"{self.module}.{function.__qualname__}"
+
+_KERNELS: dict[str, Any] = {}
+
+
+class KernelCache(NullCache):
+    """What a numba dispatcher asks before and after it compiles."""
+
+    def __init__(self, dispatcher: Any) -> None:
+        self.function = dispatcher.py_func
+        self.name = f"{self.function.__module__}.{self.function.__qualname__}"
+        _KERNELS[self.name] = dispatcher
 
     def file(self, signature: Any) -> Path:
-        modules = sorted({self.module, *_modules(signature)})
-        return folder() / f"{self.name}-{_digest(str(signature), *map(_sources, modules))}"
+        return folder() / f"{self.name}-{key_of(self.function, signature)}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -97,13 +106,21 @@ class KernelCache(NullCache):
         checksum, code = stored[:32], stored[32:]
         if checksum != hashlib.sha256(code).digest():
             return None
+        callees, parts = pickle.loads(code)
+        for name, given, symbol in callees:
+            _KERNELS[name].compile(given)
+            if _KERNELS[name].overloads[given].fndesc.mangled_name != symbol:
+                return None  # the sources were edited while they were being compiled
         context.refresh()
-        return CompileResult._rebuild(context, *pickle.loads(code))
+        result = CompileResult._rebuild(context, *parts)
+        result.library.origin = self.name, tuple(signature), result.fndesc.mangled_name
+        return result
 
     def save_overload(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals:
             raise TypeError(f"{self.name} holds an address of this process and cannot be cached")
-        code = dumps(result._reduce())
+        result.library.origin = self.name, tuple(signature), result.fndesc.mangled_name
+        code = dumps((list(result.library.callees), result._reduce()))
         draft = folder() / f".{uuid.uuid4().hex}"
         try:
             folder().mkdir(parents=True, exist_ok=True)

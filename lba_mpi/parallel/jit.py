@@ -4,27 +4,32 @@ Compiled code allocates nothing and counts no references: Python owns all memory
 `fastmath`, so arithmetic happens in the order written. It checks bounds only under
 NUMBA_BOUNDSCHECK=1.
 
-A struct is a NamedTuple. Its `@kernel` methods can be called from Python and from compiled code
-alike, which is how one solver serves every operator and can still be cached.
+The `@kernel` methods of a `Struct` can be called from Python and from compiled code alike, which is
+how one solver serves every operator and can still be cached. So can those of a NamedTuple, which
+is quicker to make but is passed member by member.
 """
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from numba import njit, types
+from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate
-from numba.extending import infer_getattr, is_jitted, models, register_model
+from numba.extending import infer_getattr, intrinsic, is_jitted, models, register_model
 
 from lba_mpi.parallel.cache import KernelCache
+from lba_mpi.parallel.linking import Pipeline
+from lba_mpi.parallel.structs import StructType, python_object
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": False, "no_cfunc_wrapper": True}
+"""What is left unset, numba takes from the first caller, and the symbol would depend on that."""
 
 
 def _compiled(function: Callable[..., Any], **options: bool) -> Any:
     """numba would compile a callee anew for each constant argument; LLVM folds those anyway."""
-    compiled = njit(**options, **OPTIONS)(function)
+    compiled = njit(pipeline_class=Pipeline, **options, **OPTIONS)(function)
     template = compiled.get_call_template
     compiled.get_call_template = lambda given, keywords: template(
         tuple(map(types.unliteral, given)), keywords
@@ -34,8 +39,9 @@ def _compiled(function: Callable[..., Any], **options: bool) -> Any:
 
 def kernel(function: Function) -> Function:
     """Compile on first use, for Python and for other kernels, and keep the result on disk."""
-    compiled = _compiled(function, nogil=True)  # a claim's heart must beat through a long solve
-    compiled._cache = KernelCache(function)
+    # Without the lock, a claim's heart beats through a long solve.
+    compiled = _compiled(function, forceinline=False, nogil=True)
+    compiled._cache = KernelCache(compiled)
     return cast(Function, compiled)
 
 
@@ -44,14 +50,30 @@ def inline(function: Function) -> Function:
     return cast(Function, _compiled(function, forceinline=True, no_cpython_wrapper=True))
 
 
+def seldom(method: Callable[[Any], None]) -> Callable[[Any], None]:
+    """A struct's method that stays Python, and that kernels may call, such as one that raises."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        python = context.get_python_api(builder)
+        lock = python.gil_ensure()
+        result = python.call_method(python_object(builder, values[0]), method.__name__)
+        python.decref(result)
+        python.gil_release(lock)
+        with builder.if_then(cgutils.is_null(builder, result), likely=False):
+            context.call_conv.return_exc(builder)
+
+    vars(method)["compiled"] = intrinsic(lambda _, struct: (types.void(struct), emit))
+    return method
+
+
 class _BoundKernel(types.BoundFunction):
     """`struct.method` in compiled code: a direct call of the kernel, with the struct put first."""
 
-    def __init__(self, method: Any, struct: Any) -> None:
-        self.function = function = types.Dispatcher(method)
+    def __init__(self, name: str, function: Any, struct: Any) -> None:
+        self.function = function
 
         class Call(AbstractTemplate):
-            key = method.__qualname__
+            key = name
 
             def generic(self, arguments: Any, keywords: Any) -> Any:
                 given = struct, *arguments
@@ -72,4 +94,17 @@ class _Methods(AttributeTemplate):
 
     def generic_resolve(self, struct: Any, name: str) -> _BoundKernel | None:
         method = getattr(struct.instance_class, name, None)
-        return _BoundKernel(method, struct) if is_jitted(method) else None
+        if not (is_jitted(method) or hasattr(method, "compiled")):
+            return None
+        function = self.context.resolve_value_type(getattr(method, "compiled", method))
+        return _BoundKernel(name, function, struct)
+
+
+@infer_getattr
+class _Members(_Methods):
+    key = StructType
+
+    def generic_resolve(self, struct: Any, name: str) -> Any:
+        if name in struct.fields:
+            return struct.fields[name][0]
+        return super().generic_resolve(struct, name)
