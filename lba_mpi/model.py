@@ -29,7 +29,8 @@ class Distributed(Protocol):
     """A field of which each rank owns a block."""
 
     @property
-    def own(self) -> NDArray[Any]: ...
+    def own(self) -> NDArray[Any]:
+        """A copy of that block."""
 
     def assign(self, own: NDArray[Any]) -> None: ...
 
@@ -121,6 +122,12 @@ class Matrix(Protocol):
     def apply(self, psi: Complex) -> Complex: ...
 
     def solve(self, b: Complex) -> Complex: ...
+
+    def solve_spins(self, source: Complex, spins: Complex) -> Complex:
+        """For a source [line, site and colour] times each of the `spins`, which are rows.
+
+        The result is [line, site and colour, spin and row].
+        """
 
 
 @runtime_checkable

@@ -11,7 +11,6 @@ with a fit to their own fields, and the last fit stays.
 """
 
 from collections.abc import Iterator
-from copy import copy
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -135,17 +134,20 @@ class FilteredBosonic(LocalBosonic):
 
     def draw_bosons(self, number: int, purpose: str) -> int:
         self.install()
-        solver = copy(self.correction.solver)  # with the same vectors
-        limits = heatbath_limits(solver.tolerance, solver.max_iterations)
-        solver.tolerance, solver.max_iterations = limits
+        solver, settings = self.correction.solver, self.correction.settings
+        usual = settings.tolerance, settings.max_iterations
         q, costs = self.model.quarks.operator(self.model.gauge), []
         series, centre = partial(self.correction.series, q), centre_for(self.model.radius)
 
         def solve(z: complex, source: Field) -> Field:
-            costs.append(solver.solve(series([z - centre, -1]), series([1]), source).q_ops)
+            costs.append(solver.solve(series([z - centre, -1]), series([1.0]), source).q_ops)
             return solver.x
 
-        self.bosons.redraw(solve, partial(self.generator.stream, purpose, number))
+        solver.tolerance, solver.max_iterations = heatbath_limits(*usual)  # to share its vectors
+        try:
+            self.bosons.redraw(solve, partial(self.generator.stream, purpose, number))
+        finally:
+            solver.tolerance, solver.max_iterations = usual
         return sum(costs) + self.bosons.n  # two hops for each field
 
     def numbers(self) -> dict[str, NDArray[Any]]:

@@ -37,6 +37,7 @@ class FilteredCorrection:
         self.model, self.settings, self.generator = model, settings, generator
         self.space, self.decides = model.quarks.space, settings.scheme.decides
         self.solver = ConjugateResiduals(self.space, settings.tolerance, settings.max_iterations)
+        self._centre = centre_for(model.radius)
         self._work = aligned_zeros((2, *self.solver.x.shape))
 
     def __call__(self, old: Dirac, new: Dirac, update: int) -> Record:
@@ -59,13 +60,13 @@ class FilteredCorrection:
         # A low threshold lies far from most exponents.
         accuracy = FIRST_ACCURACY * max(-needed, 1.0) / (limit * (1 + s))
         for now in self.solver.steps(self.a(new), self.a(old), chi, accuracy):
-            margin = limit - math.sqrt(self._solution_squared())
+            margin = limit - now.size
             if abs(margin) > s * now.residual + (1 + s) * now.slack:
                 break
         return {"accepted": float(margin >= 0), "iterations": now.iterations, "q_ops": now.q_ops}
 
     def weigh(self, q: Dirac, update: int) -> Record:
-        a, one, draws = self.a(q), self.series(q, [1]), range(self.settings.noise_vectors)
+        a, one, draws = self.a(q), self.series(q, [1.0]), range(self.settings.noise_vectors)
         exponents, costs = zip(
             *(self.exponent(a, one, self.noise(update, draw)) for draw in draws), strict=True
         )
@@ -76,7 +77,7 @@ class FilteredCorrection:
         """|χ|² − |a⁻¹bχ|², and what it cost."""
         solved = self.solver.solve(a, b, chi)
         cost: Record = {"iterations": solved.iterations, "q_ops": solved.q_ops}
-        return self.space.dot(chi, chi) - self._solution_squared(), cost
+        return self.space.dot(chi, chi) - solved.size**2, cost
 
     def misfit(self, q: Dirac, chi: Field) -> float:
         """|(A − 1)χ|², which estimates what is left to correct."""
@@ -86,22 +87,14 @@ class FilteredCorrection:
         return self.space.dot(rest, rest)
 
     def a(self, q: Dirac) -> Series:
-        return self.series(q, self.polynomial.terms, self.polynomial.tails)
+        return self._series(q, self.polynomial.terms, self.polynomial.tails)
 
-    def series(
-        self, q: Dirac, terms: Sequence[complex] | NDArray[Any], tails: NDArray[Any] | None = None
-    ) -> Series:
-        """In powers of K − centre. Without `tails` it is always summed to the end."""
-        if tails is None:
-            tails = np.append(np.full(len(terms) - 1, 1e100), 0.0)
-        k, centre = self.model.hopping(q), centre_for(self.model.radius)
-        return Series(self.space, k, centre, np.array(terms, complex), tails, self._work)
+    def series(self, q: Dirac, terms: Sequence[complex]) -> Series:
+        """A polynomial in K − centre, which is always summed to the end."""
+        return self._series(q, np.array(terms), np.array([1e100] * (len(terms) - 1) + [0.0]))
 
     def noise(self, update: int, draw: int = 0) -> Field:
         return self.model.quarks.gaussian_spinor(self.generator.stream("correction", update, draw))
 
-    def _solution_squared(self) -> float:
-        """Since A ≈ 1, x + r is nearer to the solution than x."""
-        better = self._work[0]
-        self.space.combine(better, 1.0, self.solver.x, 1.0, self.solver.r)
-        return self.space.dot(better, better)
+    def _series(self, q: Dirac, terms: NDArray[Any], tails: NDArray[np.float64]) -> Series:
+        return Series(self.space, self.model.hopping(q), self._centre, terms, tails, self._work)

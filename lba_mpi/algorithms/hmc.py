@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lba_mpi.algorithms.base import Algorithm, Record, metropolis
-from lba_mpi.algorithms.integrators import Level, Term, integrate
+from lba_mpi.algorithms.integrators import Level, Term, follow, plan
 from lba_mpi.job.precision import AUDIT_EVERY
 from lba_mpi.model import Momenta
 from lba_mpi.parallel.random import Generator
@@ -30,15 +30,16 @@ class Hmc(Algorithm):
         self.generator, self.check_every, self.audited = generator, check_every, audited
         self.test = test
         self.terms: list[Term] = [term for level in levels for term in level.terms]
+        self.plan = plan(levels, momenta.move_links, length)
 
     def update(self, number: int, exact: bool = True) -> Record:
-        start = self.gauge.own.copy()
+        start = self.gauge.own
         self.momenta.draw(self.generator.stream("momenta", number))
         before = self.momenta.energy() + sum(
             term.refresh(self.generator.stream("pseudofermions", number, draw))
             for draw, term in enumerate(self.terms)
         )
-        integrate(self.levels, self.momenta.move_links, self.length)
+        follow(self.plan)
         delta_h = self.momenta.energy() + sum(term.action() for term in self.terms) - before
 
         accepted = metropolis(-delta_h, self.generator, number, self.test) or not exact
@@ -58,10 +59,10 @@ class Hmc(Algorithm):
 
     def _way_back(self, start: NDArray[Any]) -> float:
         """Integrate backwards, and return how far the worst link misses its start."""
-        end = self.gauge.own.copy()
+        end = self.gauge.own
         for term in self.terms:
             term.forget()
-        integrate(self.levels, self.momenta.move_links, -self.length)
+        follow(plan(self.levels, self.momenta.move_links, -self.length))
         miss = float(np.abs(self.gauge.own - start).max())
         self.gauge.assign(end)
         return max(self.momenta.grid.comm.allgather(miss))

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from lba_mpi.model import Momenta
@@ -54,24 +55,34 @@ c h² F. That stands in for the force's gradient, and gives the fourth order (Yi
 """
 
 
+Plan = list[tuple[Callable[[float], None], float]]
+"""Kicks and moves, each with its step."""
+
+
 class Level(NamedTuple):
     terms: Sequence[Term]
     steps: int  # for each move of the level above
     scheme: str = "leapfrog"
 
 
-def integrate(levels: Sequence[Level], move: Callable[[float], None], length: float) -> None:
+def follow(steps: Plan) -> None:
+    for do, step in steps:
+        do(step)
+
+
+def plan(levels: Sequence[Level], move: Callable[[float], None], length: float) -> Plan:
     """Successive kicks on the same links are merged, so that each force is computed once."""
+    steps: Plan = []
     pending = [(0.0, 0.0)] * len(levels)
 
     def kick() -> None:
         # A displaced kick comes last, while the others share what is derived from the links.
         for level, (step, shift) in zip(levels, pending, strict=True):
-            for term in level.terms if step and not shift else ():
-                term.kick(step)
+            if step and not shift:
+                steps.extend((term.kick, step) for term in level.terms)
         for level, (step, shift) in zip(levels, pending, strict=True):
             if shift:
-                _kick_displaced(level.terms, step, shift)
+                steps.append((partial(_kick_displaced, level.terms, shift=shift), step))
         pending[:] = [(0.0, 0.0)] * len(levels)
 
     for depth, step, shift in _schedule(levels, 0, length):
@@ -79,14 +90,15 @@ def integrate(levels: Sequence[Level], move: Callable[[float], None], length: fl
             pending[depth] = pending[depth][0] + step, shift
         else:
             kick()
-            move(step)
+            steps.append((move, step))
     kick()
+    return steps
 
 
 def _kick_displaced(terms: Sequence[Term], step: float, shift: float) -> None:
     """Like any kick it depends on the links alone, so it is reversible and preserves areas."""
     momenta: Momenta = terms[0].momenta
-    links, before = momenta.gauge.own.copy(), momenta.values.copy()
+    links, before = momenta.gauge.own, momenta.values.copy()
     momenta.values.fill(0)
     for term in terms:
         term.probe(shift)

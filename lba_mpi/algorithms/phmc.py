@@ -8,9 +8,9 @@ bosonic algorithm supply the rest.
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from lba_mpi.algorithms.audits import Audit
@@ -23,12 +23,16 @@ from lba_mpi.errors import SimulationError
 from lba_mpi.job import Phmc
 from lba_mpi.job.precision import AUDIT_EVERY, ROUGHEST
 from lba_mpi.model import Momenta
+from lba_mpi.numerics.mixed import convert
 from lba_mpi.numerics.orderings import ordered_half
-from lba_mpi.numerics.space import Dirac, Field
+from lba_mpi.numerics.space import Dirac, Field, Space
+from lba_mpi.parallel.jit import kernel
 from lba_mpi.parallel.random import Stream
+from lba_mpi.parallel.simd import aligned_zeros
+from lba_mpi.parallel.structs import Struct
 
-Factor = tuple[float, complex]
-"""c and r of c (Q − r)."""
+Factors = NDArray[np.complex128]
+"""Rows (c, r) for c (Q − r), with real c."""
 
 
 class PolynomialTerm(Term):
@@ -48,10 +52,13 @@ class PolynomialTerm(Term):
         self.quarks, self.space = correction.quarks, correction.space
         fine = {"correction": "none", "tolerance": min(settings.tolerance, ROUGHEST)}
         self.inverter = correction.twin(fine, correction.generator)
-        self.twist: list[Factor] = [(1.0, -1j * settings.hasenbusch)] * (settings.hasenbusch > 0)
-        self.stable = self._factors(correction.settings.ordering)
-        self.chosen = self._factors(settings.ordering)
+        twist = [(1.0, -1j * settings.hasenbusch)] * (settings.hasenbusch > 0)
+        stable = self._factors(correction.settings.ordering)
+        self.stable = np.array([*twist, *stable])
+        self.adjoint = np.array([(1.0, 0j), (1.0, 0j), *stable]).conj()  # B†Q², without the twist
         self.is_single = settings.force_precision == "single"
+        space = self.quarks.single_space if self.is_single else self.space
+        self.force = _Force(momenta, np.array([*twist, *self._factors(settings.ordering)]), space)
         self.phi = self.space.zeros()
 
     def refresh(self, stream: Stream) -> float:
@@ -59,40 +66,32 @@ class PolynomialTerm(Term):
         q, inverter = self.quarks.operator(self.momenta.gauge), self.inverter
         solved = inverter.inverse_form(q, self.quarks.gaussian_spinor(stream))
         self.iterations, self.q_ops = solved.iterations, inverter.cost(solved.iterations)["q_ops"]
-        adjoint = [(c, r.conjugate()) for c, r in self.stable]
-        self.phi = self._product(q, [(1.0, 0j), (1.0, 0j), *adjoint], inverter.cg.x)
-        for _, r in self.twist:  # (Q − r)⁻¹ = (Q + r)(Q² + μ²)⁻¹
-            divided, iterations = self.solver(q, abs(r) ** 2, self.phi, None)
-            self.phi = self._product(q, [(1.0, -r)], divided)
-            self.q_ops += 2 * iterations
+        self.phi = self._product(q, self.adjoint, inverter.cg.x)
+        if mass := self.settings.hasenbusch:  # (Q + iμ)⁻¹ = (Q − iμ)(Q² + μ²)⁻¹
+            divided = self.space.zeros()
+            self.q_ops += 2 * self.solver.solve(q, mass**2, self.phi, divided, False)
+            self.phi = self._product(q, np.array([(1.0, 1j * mass)]), divided)
         return self.action()
 
     def kick(self, step: float) -> None:
-        """δS = Σ_k 2c Re w_k† δQ v_k: v_k has the factors before k, and w_k all that follow."""
-        quarks, factors, v = self.quarks, self.twist + self.chosen, self._partial_products
-        q = quarks.operator(self.momenta.gauge)
-        q = quarks.in_single(q) if self.is_single else q
-        v[0][...] = quarks.to_single(self.phi) if self.is_single else self.phi
-        for k, (c, r) in enumerate(factors):
-            _multiply(q, v[k + 1], c, r, v[k])
-        w = v[-1]
-        for k, (c, r) in reversed(list(enumerate(factors))):
-            self.momenta.kick_by_quarks(-c * step, q, w, v[k])
-            _multiply(q, v[k], c, r.conjugate(), w)
-            w = v[k]
-        self.q_ops += 4 * len(factors)
-        if not math.isfinite(q.space.dot(w, w)):
+        q, start = self.quarks.operator(self.momenta.gauge), self.force.products[0]
+        if self.is_single:
+            q = self.quarks.in_single(q)
+            convert(start, self.phi, self.quarks.rounding.of_single)
+        else:
+            start[...] = self.phi
+        self.q_ops += 4 * len(self.stable)
+        if not math.isfinite(self.force.kick(q, step)):
             raise SimulationError(
                 f"the force overflows in {self.settings.force_precision} precision; take "
                 "`ordering: montvay` or more steps, or raise c_M if the spectrum of Q² passes 1"
             )
 
     def action(self) -> float:
-        q = self.quarks.operator(self.momenta.gauge)
-        product = self._product(q, self.twist + self.stable, self.phi)
+        product = self._product(self.quarks.operator(self.momenta.gauge), self.stable, self.phi)
         return self.space.dot(product, product)
 
-    def _factors(self, ordering: str) -> list[Factor]:
+    def _factors(self, ordering: str) -> list[tuple[float, complex]]:
         polynomial = self.inverter.polynomial
         c, roots = (
             math.exp(polynomial.log_norm / 2 / polynomial.n),
@@ -100,24 +99,47 @@ class PolynomialTerm(Term):
         )
         return [(c, sign * complex(z) ** 0.5) for z in roots for sign in (1, -1)]
 
-    def _product(self, q: Dirac, factors: Sequence[Factor], v: Field) -> Field:
+    def _product(self, q: Dirac, factors: Factors, v: Field) -> Field:
         work = self.space.zeros(), self.space.zeros()
-        for k, (c, r) in enumerate(factors):
-            _multiply(q, work[k % 2], c, r, v)
-            v = work[k % 2]
+        _multiply_all(q, work, factors, v)
         self.q_ops += len(factors)
-        return v
-
-    @cached_property
-    def _partial_products(self) -> list[Field]:
-        space = self.quarks.single_space if self.is_single else self.space
-        return [space.zeros() for _ in range(1 + len(self.twist + self.chosen))]
+        return work[(len(factors) - 1) % 2]
 
 
+class _Force(Struct):
+    momenta: Momenta
+    factors: Factors
+    products: Field  # v_k, which has the factors before k. The caller sets v_0 = φ.
+
+    def __init__(self, momenta: Momenta, factors: Factors, space: Space) -> None:
+        self.momenta, self.factors = momenta, factors
+        self.products = aligned_zeros((1 + len(factors), *space.zeros().shape), space.row.dtype)
+
+    @kernel
+    def kick(self, q: Dirac, step: float) -> float:
+        """δS = Σ_k 2c Re w_k† δQ v_k, where w_k has all that follows. Returns |B†Bφ|²."""
+        v, factors = self.products, self.factors
+        for k in range(len(factors)):
+            _multiply(q, v[k + 1], factors[k, 0].real, factors[k, 1], v[k])
+        for k in range(len(factors) - 1, -1, -1):
+            c, r = factors[k, 0].real, factors[k, 1]
+            self.momenta.kick_by_quarks(-c * step, q, v[k + 1], v[k])
+            _multiply(q, v[k], c, r.conjugate(), v[k + 1])
+        return q.space.dot(v[0], v[0])
+
+
+@kernel
 def _multiply(q: Dirac, out: Field, c: float, r: complex, v: Field) -> None:
     """out = c (Q − r) v."""
     q.apply(out, v)
     q.space.combine(out, -c * r, v, c, out)
+
+
+@kernel
+def _multiply_all(q: Dirac, work: tuple[Field, Field], factors: Factors, v: Field) -> None:
+    for k in range(len(factors)):
+        _multiply(q, work[k % 2], factors[k, 0].real, factors[k, 1], v)
+        v = work[k % 2]
 
 
 class PolynomialHmc(Algorithm):
@@ -129,8 +151,9 @@ class PolynomialHmc(Algorithm):
 
     def update(self, number: int, exact: bool = True) -> Record:
         gauge, quarks, decides = self.hmc.gauge, self.correction.quarks, self.correction.decides
-        start, old = gauge.own.copy(), quarks.operator(gauge)
-        old = quarks.kept(old) if decides else old
+        old = quarks.operator(gauge)
+        if decides:
+            start, old = gauge.own, quarks.kept(old)
         record = self.hmc.update(number, exact)
         if not exact:
             return record

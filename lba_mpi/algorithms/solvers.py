@@ -1,76 +1,94 @@
 """How HMC solves (Q² + shift) x = b, for any model. Every call is collective."""
 
 import math
-from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from lba_mpi.model import Quarks
 from lba_mpi.numerics.cg import ConjugateGradient
-from lba_mpi.numerics.mixed import PATIENCE, MixedConjugateGradient
-from lba_mpi.numerics.space import Dirac, Field, Space, square
+from lba_mpi.numerics.mixed import PATIENCE, MixedConjugateGradient, convert
+from lba_mpi.numerics.space import Dirac, Field, Square
+from lba_mpi.parallel.jit import kernel
+from lba_mpi.parallel.structs import Struct
 
 BEARABLE = 1e-4
 """The true residual that rounding may leave in a force, however fine its tolerance."""
 
 
 class Solver(Protocol):
-    def __call__(self, q: Any, shift: float, b: Field, guess: Field | None) -> tuple[Field, int]:
-        """A new array with (Q² + shift)⁻¹ b, and the number of iterations."""
+    def solve(self, q: Any, shift: float, b: Field, x: Field, guessed: bool) -> int:
+        """x = (Q² + shift)⁻¹ b, from zero unless x is `guessed`. Returns the iterations."""
 
 
-class PlainSolver:
+class PlainSolver(Struct):
+    cg: ConjugateGradient
+
     def __init__(self, quarks: Quarks, tolerance: float, max_iterations: int) -> None:
         self.cg = ConjugateGradient(quarks.space, tolerance, max_iterations)
 
-    def __call__(self, q: Dirac, shift: float, b: Field, guess: Field | None) -> tuple[Field, int]:
-        iterations = self.cg.solve(square(q, shift), b, guess).iterations
-        return _copy(q.space, self.cg.x), iterations
+    @kernel
+    def solve(self, q: Dirac, shift: float, b: Field, x: Field, guessed: bool) -> int:
+        cg, a = self.cg, Square(q.space, q, shift)
+        cg.start(a, b, x, guessed, 0.0)
+        cg.advance(a, cg.max_iterations)
+        q.space.copy(x, cg.x)
+        return cg.iterations
 
 
-class MixedSolver:
+class MixedSolver(Struct):
     """Iterates in single precision, and meets its tolerance in double."""
+
+    quarks: Quarks
+    cg: MixedConjugateGradient
 
     def __init__(self, quarks: Quarks, tolerance: float, max_iterations: int) -> None:
         self.quarks, self.cg = quarks, MixedConjugateGradient(quarks, tolerance, max_iterations)
 
-    def __call__(self, q: Dirac, shift: float, b: Field, guess: Field | None) -> tuple[Field, int]:
-        rough = square(self.quarks.in_single(q), shift)
-        iterations = self.cg.solve(square(q, shift), rough, b, guess).iterations
-        return _copy(q.space, self.cg.x), iterations
+    @kernel
+    def solve(self, q: Dirac, shift: float, b: Field, x: Field, guessed: bool) -> int:
+        single = self.quarks.in_single(q)
+        a, rough = Square(q.space, q, shift), Square(single.space, single, shift)
+        iterations = self.cg.run(a, rough, b, x, guessed, 0.0)
+        q.space.copy(x, self.cg.x)
+        return iterations
 
 
-class SingleSolver:
+class SingleSolver(Struct):
     """Works in single precision, but takes and gives double.
 
     Near a zero mode it stalls, or its solution is so long that rounding spoils it. Then a
     `MixedSolver` starts again. That choice depends on the links alone, so it is reversible.
     """
 
+    quarks: Quarks
+    fallback: MixedSolver
+    cg: ConjugateGradient
+    source: Field
+    longest: float  # |x| / |b|
+
     def __init__(self, quarks: Quarks, tolerance: float, max_iterations: int) -> None:
-        self.quarks, self.limits = quarks, (tolerance, max_iterations)
-        self.cg = ConjugateGradient(quarks.single_space, *self.limits)
-        self.longest = max(tolerance, BEARABLE) / float(np.finfo(np.float32).eps)  # |x| / |b|
+        self.quarks, self.fallback = quarks, MixedSolver(quarks, tolerance, max_iterations)
+        self.cg, self.source = self.fallback.cg.single, quarks.single_space.zeros()
+        self.longest = max(tolerance, BEARABLE) / float(np.finfo(np.float32).eps)
 
-    def __call__(self, q: Dirac, shift: float, b: Field, guess: Field | None) -> tuple[Field, int]:
-        quarks, cg = self.quarks, self.cg
-        start = None if guess is None else quarks.to_single(guess)
-        a, source, before = square(quarks.in_single(q), shift), quarks.to_single(b), math.inf
-        norm = cg.space.dot(source, source)
-        for now in cg.steps(a, source, start, PATIENCE, norm):
-            if now.iterations % PATIENCE == 0 and now.residue > before / 4:
-                break
-            before = now.residue
-        else:
-            if cg.space.dot(cg.x, cg.x) <= self.longest**2 * norm:
-                return quarks.to_double(cg.x), now.iterations
-        solution, iterations = self.fallback(q, shift, b, guess)
-        return solution, now.iterations + iterations
-
-    @cached_property
-    def fallback(self) -> MixedSolver:
-        return MixedSolver(self.quarks, *self.limits)
+    @kernel
+    def solve(self, q: Dirac, shift: float, b: Field, x: Field, guessed: bool) -> int:
+        cg, rounding = self.cg, self.quarks.rounding
+        a = Square(cg.space, self.quarks.in_single(q), shift)
+        convert(self.source, b, rounding.of_single)
+        if guessed:
+            convert(cg.x, x, rounding.of_single)
+        cg.start(a, self.source, cg.x, guessed, 0.0)
+        is_solved, before = False, math.inf
+        while not is_solved and cg.residue <= before / 4:
+            before = cg.residue
+            is_solved = cg.advance(a, PATIENCE)
+        iterations = cg.iterations
+        if is_solved and cg.space.dot(cg.x, cg.x) <= self.longest**2 * cg.norm:
+            convert(x, cg.x, rounding.of_double)
+            return iterations
+        return iterations + self.fallback.solve(q, shift, b, x, guessed)
 
 
 class Solvers(NamedTuple):
@@ -83,9 +101,3 @@ class Solvers(NamedTuple):
     action: Solver
     force: Solver
     extrapolate: bool = False
-
-
-def _copy(space: Space, spinor: Field) -> Field:
-    copy = space.zeros()
-    copy[...] = spinor
-    return copy

@@ -1,15 +1,16 @@
 """The terms of the HMC action, for any model."""
 
-from collections import deque
-
 from lba_mpi.algorithms.integrators import Term
-from lba_mpi.algorithms.solvers import Solver, Solvers
+from lba_mpi.algorithms.solvers import Solvers
 from lba_mpi.model import EvenSiteMomenta, Momenta, Quarks
 from lba_mpi.numerics.cg import ConjugateGradient
 from lba_mpi.numerics.space import Dirac, Field, square
+from lba_mpi.parallel.jit import kernel
 from lba_mpi.parallel.random import Stream
+from lba_mpi.parallel.simd import aligned_zeros
+from lba_mpi.parallel.structs import Struct
 
-EXTRAPOLATIONS = ((), (1.0,), (2.0, -1.0), (3.0, -3.0, 1.0))
+EXTRAPOLATIONS = ((1.0, 0.0, 0.0), (2.0, -1.0, 0.0), (3.0, -3.0, 1.0))
 """The next solution from the last ones, newest first, if the highest difference vanishes."""
 
 
@@ -37,12 +38,27 @@ class EvenSites(Term):
         return self.momenta.even_site_action()
 
 
-class Pseudofermion(Term):
+class Pseudofermion(Term, Struct):
     """det(Q² + μ²), by S = η†(Q² + μ²)⁻¹η.
 
     Given a `heavier` mass μ′, it is Hasenbusch's ratio det(Q² + μ²) / det(Q² + μ′²) instead, by
     S = η†η + (μ′² − μ²) η†(Q² + μ²)⁻¹η.
     """
+
+    momenta: Momenta
+    quarks: Quarks
+    solvers: Solvers
+    has_rough_force: bool
+    mass: float
+    heavier: float
+    weight: float
+    eta: Field
+    omega: Field  # (Q² + μ²)⁻¹η, on the links of the last solve
+    xi: Field  # Qω
+    history: Field  # the last three ω in a ring, if they are to be extrapolated
+    kicks: int = 0  # how many of them there have been
+    iterations: int = 0
+    q_ops: float = 0.0
 
     def __init__(
         self,
@@ -52,73 +68,82 @@ class Pseudofermion(Term):
         mass: float = 0.0,
         heavier: float = 0.0,
     ) -> None:
-        self.momenta, self.quarks, self.solvers, self.space = momenta, quarks, solvers, quarks.space
+        self.momenta, self.quarks, self.solvers = momenta, quarks, solvers
+        self.has_rough_force = solvers.action is not solvers.force
         self.mass, self.heavier = mass, heavier
         self.weight = heavier**2 - mass**2 if heavier else 1.0
-        self.eta, self.omega, self.xi = (self.space.zeros() for _ in range(3))
-        self.history: deque[Field] = deque(maxlen=3 if solvers.extrapolate else 0)
+        self.eta, self.omega, self.xi = (quarks.space.zeros() for _ in range(3))
+        self.history = aligned_zeros((3 * solvers.extrapolate, *self.eta.shape))
 
     def refresh(self, stream: Stream) -> float:
+        return self.take_noise(self.quarks.gaussian_spinor(stream))
+
+    @kernel
+    def take_noise(self, chi: Field) -> float:
         """η = (Q + iμ) χ, or for the ratio (Q + iμ)(Q + iμ′)⁻¹ χ, so that S = χ†χ."""
-        self.forget()
         # Elser counts two operations for each iteration, and two for each move of the links, of
         # which there is one less than there are kicks.
-        self.iterations, self.q_ops = 0, -2.0
-        q, chi = self.quarks.operator(self.momenta.gauge), self.quarks.gaussian_spinor(stream)
-        source = chi
+        self.kicks, self.iterations, self.q_ops = 0, 0, -2.0
+        q, source = self.quarks.operator(self.momenta.gauge), chi
         if self.heavier:
-            solved = self._count(*self.solvers.action(q, self.heavier**2, chi, None))
-            source = self._twisted(q, -self.heavier, solved)
-        self.eta = self._twisted(q, self.mass, source)
-        return self.space.dot(chi, chi)
+            self.count(self.solvers.action.solve(q, self.heavier**2, chi, self.omega, False))
+            _twist(q, self.xi, -self.heavier, self.omega)
+            source = self.xi
+        _twist(q, self.eta, self.mass, source)
+        return float(q.space.dot(chi, chi))
 
+    @kernel
     def kick(self, step: float) -> None:
-        q = self._solve(self.solvers.force, self._extrapolated())
+        q, guessed = self.quarks.operator(self.momenta.gauge), self.extrapolate()
+        self.count(self.solvers.force.solve(q, self.mass**2, self.eta, self.omega, guessed))
+        q.apply(self.xi, self.omega)
         self.momenta.kick_by_quarks(self.weight * step, q, self.xi, self.omega)
-        self.history.appendleft(self.omega)
+        if len(self.history):
+            q.space.copy(self.history[self.kicks % 3], self.omega)
+        self.kicks += 1
         self.q_ops += 2
 
+    @kernel
     def action(self) -> float:
         """In the form whose error is quadratic in the solver's."""
-        if self.solvers.action is not self.solvers.force:
-            self._solve(self.solvers.action, self.omega)
-        dot, eta, omega = self.space.dot, self.eta, self.omega
-        form = 2 * dot(eta, omega) - dot(self.xi, self.xi) - self.mass**2 * dot(omega, omega)
-        return self.weight * form + (dot(eta, eta) if self.heavier else 0)
+        space, eta, omega, xi = self.quarks.space, self.eta, self.omega, self.xi
+        if self.has_rough_force:
+            q = self.quarks.operator(self.momenta.gauge)
+            self.count(self.solvers.action.solve(q, self.mass**2, eta, omega, True))
+            q.apply(xi, omega)
+        form = 2 * space.dot(eta, omega) - space.dot(xi, xi)
+        form -= self.mass**2 * space.dot(omega, omega)
+        return self.weight * form + (space.dot(eta, eta) if self.heavier else 0.0)
 
     def solver_error(self) -> float:
         """r†(Q² + μ²)⁻¹r for the residual r, to a few digits."""
-        a, r = square(self.quarks.operator(self.momenta.gauge), self.mass**2), self.space.zeros()
-        a.apply(r, self.omega)
-        self.space.combine(r, -1.0, r, 1.0, self.eta)
-        return self.weight * ConjugateGradient(self.space, 1e-2, 10**6).solve(a, r).form
+        a = square(self.quarks.operator(self.momenta.gauge), self.mass**2)
+        a.apply(r := a.space.zeros(), self.omega)
+        a.space.combine(r, -1.0, r, 1.0, self.eta)
+        return self.weight * ConjugateGradient(a.space, 1e-2, 10**6).solve(a, r).form
 
     def forget(self) -> None:
-        self.history.clear()
+        self.kicks = 0
 
-    def _solve(self, solver: Solver, guess: Field | None) -> Dirac:
-        """Set ω = (Q² + μ²)⁻¹η and ξ = Qω on the present links."""
-        q = self.quarks.operator(self.momenta.gauge)
-        self.omega = self._count(*solver(q, self.mass**2, self.eta, guess))
-        q.apply(self.xi, self.omega)
-        return q
+    @kernel
+    def extrapolate(self) -> bool:
+        """Guess ω from its history. Returns whether there is one."""
+        space, known = self.quarks.space, min(self.kicks, len(self.history))
+        for age in range(known):
+            earlier = self.history[(self.kicks - 1 - age) % 3]
+            space.combine(
+                self.omega, EXTRAPOLATIONS[known - 1][age], earlier, 1.0 * (age > 0), self.omega
+            )
+        return known > 0
 
-    def _count(self, solution: Field, iterations: int) -> Field:
+    @kernel
+    def count(self, iterations: int) -> None:
         self.iterations += iterations
         self.q_ops += 2 * iterations
-        return solution
 
-    def _twisted(self, q: Dirac, mass: float, v: Field) -> Field:
-        """(Q + i mass) v."""
-        out = self.space.zeros()
-        q.apply(out, v)
-        self.space.combine(out, 1j * mass, v, 1.0, out)
-        return out
 
-    def _extrapolated(self) -> Field | None:
-        if not self.history:
-            return None
-        guess = self.space.zeros()
-        for weight, solution in zip(EXTRAPOLATIONS[len(self.history)], self.history, strict=True):
-            self.space.combine(guess, weight, solution, 1.0, guess)
-        return guess
+@kernel
+def _twist(q: Dirac, out: Field, mass: float, v: Field) -> None:
+    """out = (Q + i mass) v."""
+    q.apply(out, v)
+    q.space.combine(out, 1j * mass, v, 1.0, out)

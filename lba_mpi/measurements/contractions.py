@@ -5,6 +5,7 @@ and no sign.
 """
 
 from collections.abc import Iterable
+from functools import lru_cache, reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,9 +16,15 @@ from lba_mpi.model import Complex
 SCALAR, PSEUDOSCALAR, TEMPORAL, SPATIAL = 0, 1, 2, slice(3, None)
 
 
+@lru_cache(256)
+def _around(T: int, time: int, sign: int) -> NDArray[np.int64]:
+    """The times that lie 0, 1, … after or before this one."""
+    return (time + sign * np.arange(T)) % T
+
+
 def folded(correlator: NDArray[np.float64], sign: int = 1) -> NDArray[np.float64]:
-    distance = np.arange(correlator.shape[-1] // 2 + 1)
-    return (correlator[..., distance] + sign * correlator[..., -distance]) / 2
+    half = (T := correlator.shape[-1]) // 2 + 1
+    return (correlator[..., :half] + sign * correlator.take(_around(T, 0, -1)[:half], -1)) / 2
 
 
 def loops(propagator: Propagator, noise: Complex) -> Complex:
@@ -28,9 +35,9 @@ def loops(propagator: Propagator, noise: Complex) -> Complex:
 
 def densities(propagator: Propagator, estimates: Complex) -> Complex:
     """−Tr(Γ G) over the number of its rows, from `loops` on several vectors, [vector, Γ, t]."""
-    slices = propagator.lattice.T - propagator.first_slice
+    slices = propagator.T - propagator.first_slice
     rows = slices * propagator.lines_per_slice * propagator.width * propagator.spins
-    return -estimates.sum(axis=2).mean(axis=0) / rows
+    return np.asarray(estimates.sum(axis=(0, 2)) / (-rows * len(estimates)))
 
 
 def from_sources(
@@ -38,7 +45,8 @@ def from_sources(
 ) -> Complex:
     """The *products* Σ_x G_ab G*_cd, as [Δt, a, b, c, d]."""
     solved = (propagator(source, spins) for source in sources)
-    return np.roll(sum(propagator.slice_products(g, g) for g in solved), -time, axis=0)
+    products = reduce(np.add, (propagator.slice_products(g, g) for g in solved))
+    return products.take(_around(propagator.T, time, 1), 0)
 
 
 def connected(gammas: Complex, products: Complex) -> NDArray[np.float64]:
@@ -47,10 +55,14 @@ def connected(gammas: Complex, products: Complex) -> NDArray[np.float64]:
     return folded(np.einsum("gea,gbd,tabed->gt", gamma5 @ gammas, gammas @ gamma5, products).real)
 
 
-def axial_and_pion(gammas: Complex, products: Complex) -> NDArray[np.float64]:
-    """As `connected`, with γ⁵ at the source, and γ⁰γ⁵ or γ⁵ at the sink; but not yet folded."""
-    sinks = np.array([-gammas[TEMPORAL], gammas[SCALAR]])
-    return np.asarray(np.einsum("gea,tabeb->gt", sinks, products).real)
+def pion(products: Complex) -> NDArray[np.float64]:
+    """The same for Γ = γ⁵ alone, but not yet folded: Σ |G|²."""
+    return np.asarray(np.einsum("tabab->t", products.real))
+
+
+def axial(gammas: Complex, products: Complex) -> NDArray[np.float64]:
+    """As `pion`, with γ⁰γ⁵ at the sink."""
+    return np.asarray(np.einsum("ea,tabeb->t", -gammas[TEMPORAL], products).real)
 
 
 def disconnected(propagator: Propagator, estimates: Complex) -> NDArray[np.float64]:
@@ -58,8 +70,8 @@ def disconnected(propagator: Propagator, estimates: Complex) -> NDArray[np.float
 
     The two `loops` come from different noise vectors, or the product would be biased.
     """
-    lattice, count = propagator.lattice, len(estimates)
-    others, time = estimates.sum(axis=0) - estimates, np.arange(lattice.T)
-    later = estimates[..., (time[:, None] + time) % lattice.T]
+    count, time = len(estimates), np.arange(propagator.T)
+    others = estimates.sum(axis=0) - estimates
+    later = estimates[..., (time[:, None] + time) % propagator.T]
     products = np.einsum("vgdt,vgt->gd", later, others).real
-    return folded(products / (count * (count - 1) * lattice.sites))
+    return folded(products / (count * (count - 1) * propagator.sites))

@@ -23,10 +23,8 @@ def densities(model: WithMatrix, options: Densities, streams: Streams) -> Series
 
 
 def pion(model: WithMatrix, options: Pion, streams: Streams) -> Series:
-    products = _products(model, options, streams)
-    if model.job.boundary == "sf":
-        return {"f_P": contractions.axial_and_pion(model.gammas, products)[1]}
-    return {"pion": contractions.connected(model.gammas, products)[contractions.PSEUDOSCALAR]}
+    pion = contractions.pion(_products(model, options, streams))
+    return {"f_P": pion} if model.job.boundary == "sf" else {"pion": contractions.folded(pion)}
 
 
 def rho(model: WithMatrix, options: Pion, streams: Streams) -> Series:
@@ -36,7 +34,8 @@ def rho(model: WithMatrix, options: Pion, streams: Streams) -> Series:
 
 def pcac(model: WithMatrix, options: Pion, streams: Streams) -> Series:
     """With a pion correlator of its own: from the same sources, most noise cancels in the ratio."""
-    axial, pion = contractions.axial_and_pion(model.gammas, _products(model, options, streams))
+    products = _products(model, options, streams)
+    axial, pion = contractions.axial(model.gammas, products), contractions.pion(products)
     if model.job.boundary == "sf":
         return {"f_A": axial, "pcac.f_P": pion}
     return {"axial": contractions.folded(axial, -1), "pcac.pion": contractions.folded(pion)}
@@ -66,7 +65,7 @@ def _products(model: WithMatrix, options: Pion, streams: Streams) -> Complex:
     known = _SOLVED.setdefault(streams, {})
     if (key := (options.source, options.noise, options.tolerance)) not in known:
         propagator, lattice = Propagator(model, options), model.job.lattice
-        if isinstance(model, WithBoundary) and model.job.boundary == "sf":
+        if model.job.boundary == "sf" and isinstance(model, WithBoundary):
             products = contractions.from_sources(propagator, 0, *model.boundary_sources())
             known[key] = products / (2 * lattice.sites // lattice.T)
         else:

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from lba_mpi.errors import SimulationError
-from lba_mpi.numerics.space import Field, Hermitean, Space, row_dot
-from lba_mpi.parallel.jit import kernel
-from lba_mpi.parallel.simd import fma, load, store, vectors_in
+from lba_mpi.numerics.space import Field, Hermitean, Space, add_dot
+from lba_mpi.parallel.jit import kernel, seldom
+from lba_mpi.parallel.simd import fma, load, store, zero
+from lba_mpi.parallel.structs import Struct
 
 
 class Progress(NamedTuple):
@@ -16,79 +17,106 @@ class Progress(NamedTuple):
     form: float  # from x = 0, this rises monotonically to b†A⁻¹b
 
 
-@kernel
-def iterate(
-    a: Hermitean, x: Field, r: Field, p: Field, ap: Field, start: Progress, goal: float, last: int
-) -> tuple[int, float, float]:
-    """Go on until the residue is at most `goal`, or up to iteration `last`."""
-    iterations, residue, form = start
-    space = a.space
-    while residue > goal and iterations < last:
-        a.apply(ap, p)
-        step = residue / space.dot(p, ap)
-        for row in range(len(space.lines)):
-            if space.lines[row] >= 0:
-                for i in range(vectors_in(r[row])):
-                    store(r[row], i, fma(-step, load(ap[row], i), load(r[row], i)))
-                space.sums.pieces[space.lines[row]] = row_dot(r[row], r[row])
-        before, residue = residue, space.weight * space.sums.total()
-        turn = residue / before
-        for row in range(len(space.lines)):
-            if space.lines[row] >= 0:
-                for i in range(vectors_in(r[row])):
-                    direction = load(p[row], i)
-                    store(x[row], i, fma(step, direction, load(x[row], i)))
-                    store(p[row], i, fma(turn, direction, load(r[row], i)))
-        iterations, form = iterations + 1, form + step * before
-    return iterations, residue, form
-
-
-class ConjugateGradient:
+class ConjugateGradient(Struct):
     """Solves A x = b until |b − A x| ≤ tolerance |b|, or raises `SimulationError`."""
+
+    space: Space
+    tolerance: float
+    max_iterations: int
+    x: Field
+    r: Field
+    p: Field
+    ap: Field
+    norm: float = 0.0  # the measure of the residue: usually |b|²
+    iterations: int = 0  # these three are the `progress`
+    residue: float = 0.0
+    form: float = 0.0
 
     def __init__(self, space: Space, tolerance: float, max_iterations: int) -> None:
         self.space, self.tolerance, self.max_iterations = space, tolerance, max_iterations
-        self.x, self._r, self._p, self._ap = (space.zeros() for _ in range(4))
+        self.x, self.r, self.p, self.ap = (space.zeros() for _ in range(4))
+
+    @property
+    def progress(self) -> Progress:
+        return Progress(self.iterations, self.residue, self.form)
 
     def solve(self, a: Hermitean, b: Field, guess: Field | None = None) -> Progress:
         """Leave the solution in `self.x`."""
-        *_, last = self.steps(a, b, guess, self.max_iterations)
-        return last
+        self.start(a, b, b if guess is None else guess, guess is not None, 0.0)
+        self.advance(a, self.max_iterations)
+        return self.progress
 
-    def steps(
-        self, a: Hermitean, b: Field, guess: Field | None = None, stride: int = 1, norm: float = 0.0
-    ) -> Iterator[Progress]:
-        """Solve, and report at the start and after every `stride` iterations.
+    def steps(self, a: Hermitean, b: Field, norm: float = 0.0) -> Iterator[Progress]:
+        """Solve, and report at the start and after every iteration."""
+        self.start(a, b, b, False, norm)
+        is_solved = self.advance(a, 0)
+        yield self.progress
+        while not is_solved:
+            is_solved = self.advance(a, 1)
+            yield self.progress
 
-        A `norm` takes the place of |b|² as the measure of the residue.
-        """
-        residue = self.space.dot(b, b)
-        norm = norm or residue
-        if guess is None:
-            self.x.fill(0)
-            self._r[...] = b
+    @kernel
+    def start(self, a: Hermitean, b: Field, guess: Field, guessed: bool, norm: float) -> None:
+        """From zero, unless `guessed`. A `norm` other than 0 takes the place of |b|²."""
+        space = self.space
+        self.iterations, self.residue, self.form = 0, space.dot(b, b), 0.0
+        self.norm = norm or self.residue
+        if guessed:
+            space.copy(self.x, guess)
+            self.take_residual(a, b)
         else:
-            self.x[...] = guess
-            a.apply(self._ap, self.x)
-            self.space.combine(self._r, -1.0, self._ap, 1.0, b)
-            residue = self.space.dot(self._r, self._r)
-        self._p[...] = self._r
-        vectors = self.x, self._r, self._p, self._ap
-        progress, goal = Progress(0, residue, 0.0), self.tolerance**2 * norm
-        while True:
-            if not math.isfinite(progress.residue):
-                raise SimulationError("the solver met a number that is not finite")
-            yield progress
-            if progress.residue <= goal:
-                return
-            if progress.iterations == self.max_iterations:
-                raise self.exhausted(progress.residue / norm)
-            last = min(progress.iterations + stride, self.max_iterations)
-            progress = Progress(*iterate(a, *vectors, progress, goal, last))
+            space.clear(self.x)
+            space.copy(self.r, b)
+        space.copy(self.p, self.r)
 
-    def exhausted(self, relative_residue: float) -> SimulationError:
-        return SimulationError(
+    @kernel
+    def take_residual(self, a: Hermitean, b: Field) -> None:
+        a.apply(self.r, self.x)
+        self.space.combine(self.r, -1.0, self.r, 1.0, b)
+        self.residue = self.space.dot(self.r, self.r)
+
+    @kernel
+    def advance(self, a: Hermitean, most: int) -> bool:
+        """Go on for at most so many iterations. Returns whether the tolerance is met."""
+        goal = self.tolerance**2 * self.norm
+        self.iterate(a, goal, min(self.iterations + most, self.max_iterations))
+        if not math.isfinite(self.residue):
+            raise SimulationError("the solver met a number that is not finite")
+        if self.residue > goal and self.iterations == self.max_iterations:
+            self.give_up()
+        return self.residue <= goal
+
+    @kernel
+    def iterate(self, a: Hermitean, goal: float, last: int) -> None:
+        """Until the residue is at most `goal`, or up to iteration `last`."""
+        space, x, r, p, ap = self.space, self.x, self.r, self.p, self.ap
+        while self.residue > goal and self.iterations < last:
+            a.apply(ap, p)
+            before = self.residue
+            step = before / space.dot(p, ap)
+            for row in range(len(space.rows)):
+                first = second = zero(r).real
+                for i in space.vectors(row):
+                    r0 = fma(-step, load(ap, i), load(r, i))
+                    r1 = fma(-step, load(ap, i + 1), load(r, i + 1))
+                    store(r, i, r0)
+                    store(r, i + 1, r1)
+                    first, second = add_dot(first, r0, r0), add_dot(second, r1, r1)
+                space.enter(row, first + second)
+            self.residue = space.total()
+            turn = self.residue / before
+            for run in space.runs:
+                for i in range(run[0], run[1]):
+                    direction = load(p, i)
+                    store(x, i, fma(step, direction, load(x, i)))
+                    store(p, i, fma(turn, direction, load(r, i)))
+            self.iterations += 1
+            self.form += step * before
+
+    @seldom
+    def give_up(self) -> None:
+        raise SimulationError(
             f"the solver did not converge in {self.max_iterations} iterations: its residue "
-            f"is {math.sqrt(relative_residue):.1e}, not {self.tolerance:g}; "
+            f"is {math.sqrt(self.residue / self.norm):.1e}, not {self.tolerance:g}; "
             "raise max_iterations, or move kappa away from its critical value"
         )

@@ -1,8 +1,8 @@
 """Conjugate gradients that iterate in single precision and are right in double. Collective.
 
-Whenever the residual has fallen by `DROP`, it is computed anew in double precision, and the search
-goes on in the old direction (Sleijpen and van der Vorst's reliable updates). Only such a true
-residual can end a solve, so the tolerance means what it does in `cg`.
+Whenever the residual has fallen by a `drop`, it is computed anew in double precision, and the
+search goes on in the old direction (Sleijpen and van der Vorst's reliable updates). Only such a
+true residual can end a solve, so the tolerance means what it does in `cg`.
 """
 
 from typing import Any, NamedTuple, Protocol
@@ -10,11 +10,16 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from lba_mpi.numerics.cg import ConjugateGradient, Progress, iterate
+from lba_mpi.numerics.cg import ConjugateGradient, Progress
 from lba_mpi.numerics.space import Dirac, Field, Hermitean, Space
-from lba_mpi.parallel.jit import kernel
+from lba_mpi.parallel.jit import inline, kernel
+from lba_mpi.parallel.structs import Struct
 
 DROP = 1e-3
+NEAR_ONE_DROP = 5e-7
+"""For an operator near 1, whose residual in single precision stays true for longer."""
+MARGIN = 0.7
+"""Single precision aims at this part of the goal, so that the true residue seldom misses it."""
 PATIENCE = 1000
 """The most iterations between two true residuals. A near-zero mode stalls single precision."""
 
@@ -58,53 +63,24 @@ class TwoPrecisions(Protocol):
     def to_double(self, spinor: Field, /) -> Field: ...
 
 
-@kernel
-def _refine(
-    a: Hermitean,
-    rough: Hermitean,
-    rounding: Rounding,
-    b: Field,
-    guessed: bool,
-    doubles: tuple[Field, Field],
-    singles: tuple[Field, Field, Field, Field],
-    goal: float,
-    most: int,
-) -> tuple[int, float, float]:
-    """Go on until the residue is at most `goal`, or until it no longer falls as it should."""
-    space, single, (x, r), (change, rough_r, p, ap) = a.space, rough.space, doubles, singles
-    iterations, before = 0, np.inf
-    while True:
-        if guessed or iterations:
-            a.apply(r, x)
-        space.combine(r, -1.0, r, 1.0, b)
-        residue = space.dot(r, r)
-        if not goal < residue <= before / 4:
-            return iterations, residue, space.dot(b, x) + space.dot(r, x)
-        before = residue
-
-        # The direction p = r + βp′ takes the true residual, such that again p†r = r†r.
-        convert(rough_r, r, rounding.of_single)
-        single.combine(p, 1 - single.dot(rough_r, p) / residue, rough_r, 1.0, p)
-        single.combine(change, 0.0, p, 0.0, p)
-        aim = min(max(goal, DROP**2 * residue), residue / 8)
-        start, last = Progress(iterations, residue, 0.0), min(iterations + PATIENCE, most)
-        iterations, _, _ = iterate(rough, change, rough_r, p, ap, start, aim, last)
-        single.combine(p, -1.0, rough_r, 1.0, p)
-        convert(r, change, rounding.of_double)
-        space.combine(x, 1.0, r, 1.0, x)
-
-
-class MixedConjugateGradient:
+class MixedConjugateGradient(Struct):
     """Solves A x = b until |b − A x| ≤ tolerance |b|, or raises `SimulationError`.
 
     Where single precision is too coarse for A, the solve starts again in double.
     """
 
-    def __init__(self, quarks: TwoPrecisions, tolerance: float, max_iterations: int) -> None:
+    double: ConjugateGradient
+    single: ConjugateGradient
+    rounding: Rounding
+    x: Field
+    drop: float
+
+    def __init__(
+        self, quarks: TwoPrecisions, tolerance: float, max_iterations: int, drop: float = DROP
+    ) -> None:
         self.double = ConjugateGradient(quarks.space, tolerance, max_iterations)
-        self.x, self._r, self._rounding = self.double.x, quarks.space.zeros(), quarks.rounding
-        zeros = quarks.single_space.zeros
-        self._singles = zeros(), zeros(), zeros(), zeros()
+        self.single = ConjugateGradient(quarks.single_space, tolerance, max_iterations)
+        self.x, self.rounding, self.drop = self.double.x, quarks.rounding, drop
 
     def solve(
         self, a: Hermitean, rough: Hermitean, b: Field, guess: Field | None = None, norm: float = 0
@@ -113,16 +89,45 @@ class MixedConjugateGradient:
 
         A `norm` takes the place of |b|² as the measure of the residue.
         """
-        most, norm = self.double.max_iterations, norm or a.space.dot(b, b)
-        goal, guessed = self.double.tolerance**2 * norm, guess is not None
-        self.x[...] = 0 if guess is None else guess
-        for vector in self._r, *self._singles:
-            vector.fill(0)
-        vectors = (self.x, self._r), self._singles
-        found = Progress(*_refine(a, rough, self._rounding, b, guessed, *vectors, goal, most + 1))
-        if found.iterations > most:  # no second try: the limit must not change any result
-            raise self.double.exhausted(found.residue / norm)
-        if found.residue <= goal:
-            return found
-        *_, last = self.double.steps(a, b, guess, most, norm)
-        return last._replace(iterations=found.iterations + last.iterations)
+        self.run(a, rough, b, b if guess is None else guess, guess is not None, float(norm))
+        return self.double.progress
+
+    @kernel
+    def run(
+        self, a: Hermitean, rough: Hermitean, b: Field, guess: Field, guessed: bool, norm: float
+    ) -> int:
+        """The same for kernels. Returns the iterations."""
+        double, single = self.double, self.single
+        double.start(a, b, guess, guessed, norm)
+        goal = double.tolerance**2 * double.norm
+        self.refine(a, rough, b, goal)
+        if single.iterations > double.max_iterations:
+            double.give_up()  # no second try: the limit must not change any result
+        if double.residue <= goal:
+            double.form = double.space.dot(b, self.x) + double.space.dot(double.r, self.x)
+        else:
+            double.start(a, b, guess, guessed, norm)
+            double.advance(a, double.max_iterations)
+        double.iterations += single.iterations
+        return double.iterations
+
+    @inline
+    def refine(self, a: Hermitean, rough: Hermitean, b: Field, goal: float) -> None:
+        """Go on until the residue is at most `goal`, or until it no longer falls as it should."""
+        double, single, before = self.double, self.single, np.inf
+        space, r, p = single.space, single.r, single.p
+        single.iterations = 0
+        space.clear(p)
+        while goal < double.residue <= before / 4:
+            before = single.residue = double.residue
+
+            # The direction p = r + βp′ takes the true residual, such that again p†r = r†r.
+            convert(r, double.r, self.rounding.of_single)
+            space.combine(p, 1 - space.dot(r, p) / before, r, 1.0, p)
+            space.clear(single.x)
+            aim = min(max(goal * MARGIN, self.drop**2 * before), before / 8)
+            single.iterate(rough, aim, min(single.iterations + PATIENCE, double.max_iterations + 1))
+            space.combine(p, -1.0, r, 1.0, p)
+            convert(double.r, single.x, self.rounding.of_double)
+            double.space.combine(self.x, 1.0, double.r, 1.0, self.x)
+            double.take_residual(a, b)

@@ -5,15 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from lba_mpi.parallel.elementary import ONE, fraction, log, phase
+from lba_mpi.parallel.elementary import ONE, fraction, half_phase, log, phase
 from lba_mpi.parallel.jit import inline, kernel
-from lba_mpi.parallel.random import COMMON, Stream, next_words, words
+from lba_mpi.parallel.random import COMMON, Stream, next_words
 from lba_mpi.parallel.simd import (
     BATCH,
     Vector,
     abs2,
     all_lanes,
     as_reals,
+    as_words,
     conj,
     fma,
     join,
@@ -33,31 +34,38 @@ That strikes one rank alone, so it must not be a `SimulationError`, which all ra
 """
 
 
-def uniforms(stream: Stream, line: int, count: int) -> NDArray[np.float64]:
-    """Numbers in (0, 1)."""
-    return ((words(stream, line, count) >> 12).astype(np.float64) + 0.5) * 2.0**-52
-
-
+@kernel
 def common_uniform(stream: Stream) -> float:
-    """One number in (0, 1), the same on every rank."""
-    return ((int(words(stream, COMMON, 1)[0]) >> 12) + 0.5) * 2.0**-52
+    """One number in (0, 1), the same on every rank. The stream's buffer keeps it and some more."""
+    numbers = stream.buffer.view(np.float64)
+    store(numbers, 0, fraction(next_words(stream, COMMON, 0)[0]))
+    return float(numbers[0])
 
 
-@inline
-def _box_muller(bits: Vector) -> Vector:
-    """A complex Gaussian with ⟨|z|²⟩ = 1: its modulus from 40 bits, its phase from the other 24."""
-    flat = as_reals((bits >> 24 << 12) | ONE) - (1 - 2.0**-41)
-    turns = as_reals((bits & 0xFFFFFF) << 28 | ONE) - 1.5
-    return sqrt(-log(flat)) * phase(turns)
+def common_uniforms(stream: Stream, count: int) -> list[float]:
+    """Up to a `BATCH` of those."""
+    common_uniform(stream)
+    return list(stream.buffer[:count].view(np.float64).tolist())
 
 
 @kernel
 def fill_gaussians(stream: Stream, line: int, out: NDArray[np.float64]) -> None:
-    """Reals with density ∝ exp(−x²), so that any two make a complex Gaussian with ⟨|z|²⟩ = 1."""
-    for j in range(out.size // GAUSSIAN_BLOCK):
+    """Reals with density ∝ exp(−x²), so that any two make a complex Gaussian with ⟨|z|²⟩ = 1.
+
+    This is Box and Muller's method, with the modulus from 40 bits of a word and the phase from the
+    other 24. The processor overlaps the turns of short loops, but not those of a single long one.
+    """
+    pairs = out.size // GAUSSIAN_BLOCK * 2
+    for j in range(pairs // 2):
         first, second = next_words(stream, line, j)
-        store(out, 2 * j, _box_muller(first))
-        store(out, 2 * j + 1, _box_muller(second))
+        store(out, 4 * j, as_reals(first))
+        store(out, 4 * j + 2, as_reals(second))
+    for j in range(pairs):
+        flat = as_reals((as_words(load_batch(out, 2 * j)) >> 24 << 12) | ONE) - (1 - 2.0**-41)
+        store(out, 2 * j + 1, -log(flat))
+    for j in range(pairs):
+        turns = as_reals((as_words(load_batch(out, 2 * j)) & 0xFFFFFF) << 28 | ONE) - 1.5
+        store(out, j, sqrt(load_batch(out, 2 * j + 1)) * phase(turns))
 
 
 @kernel
@@ -73,13 +81,23 @@ def gaussians(stream: Stream, lines: Sequence[int], count: int) -> NDArray[np.co
     return out.view(np.complex128)[:, :count]
 
 
+@inline
+def _best_fisher(bits: Vector, strength: Vector, s: Vector, q: Vector) -> tuple[Vector, Vector]:
+    """One attempt, with half the bits for each: a multiple of √U, and whether it is accepted."""
+    half = half_phase(as_reals((bits >> 32 << 20) | ONE) - (1.5 - 2.0**-33))
+    root = join(half.real, q * half.imag)
+    c = s - strength * fma(root.real, root.real, -(root.imag * root.imag)) / abs2(root)
+    flat = as_reals((bits << 32 >> 12) | ONE) - (1 - 2.0**-33)
+    return root, log(c / flat) + 1.0 > c
+
+
 @kernel
 def von_mises(stream: Stream, line: int, parts: NDArray[np.float64], count: int) -> None:
     """Replace forces F by phases U with density ∝ exp Re(F U), exactly.
 
     `parts` holds a row of real and a row of imaginary parts, each of whole batches; the batches
     that cover the first `count` are replaced. This is Best and Fisher's rejection method (Appl.
-    Statist. 28 (1979) 152), with its wrapped Cauchy proposal written as a Möbius map of the circle.
+    Statist. 28 (1979) 152). Its wrapped Cauchy proposal shrinks tan(θ/2) of a uniform angle by q.
     """
     batches = (count + BATCH - 1) // BATCH
     for spare in range(count, batches * BATCH):  # leftovers would change how many words are drawn
@@ -89,21 +107,19 @@ def von_mises(stream: Stream, line: int, parts: NDArray[np.float64], count: int)
         strength = sqrt(abs2(force))
         s = 0.5 + sqrt(0.25 + abs2(force))
         rho = strength / (s + sqrt(s))
-        drawn, done = force, -strength > 1.0
+        q, drawn, done = (1.0 - rho) / (1.0 + rho), force, -strength > 1.0
         for attempt in range(MOST_ATTEMPTS + 1):
             if attempt == MOST_ATTEMPTS:
                 raise FloatingPointError("the force on a link is not finite")
             first, second = next_words(stream, line, attempt * batches + j)
-            z = phase(fraction(first) - 0.5)
-            denominator = fma(rho, z, 1.0)
-            proposal = (z + rho) * conj(denominator) / abs2(denominator)
-            c = s - strength * proposal.real
-            drawn = select(done, drawn, proposal)
-            done |= log(c / fraction(second)) + 1.0 > c
+            one, other = _best_fisher(first, strength, s, q), _best_fisher(second, strength, s, q)
+            drawn = select(done, drawn, select(one[1], one[0], other[0]))
+            done |= one[1] | other[1]
             if all_lanes(done):
                 break
-        drawn = select(strength > 1e-100, drawn * conj(force) / strength, drawn)
-        drawn /= sqrt(abs2(drawn))
+        drawn *= drawn
+        drawn = select(strength > 1e-100, drawn * conj(force), drawn)
+        drawn *= 1.0 / sqrt(abs2(drawn))
         store(parts[0], j, drawn.real)
         store(parts[1], j, drawn.imag)
 

@@ -33,10 +33,9 @@ SIN_PI = _economised(lambda k: (-1) ** k * math.pi ** (2 * k + 1) / math.factori
 
 @inline
 def series(c: tuple[float, ...], x: Vector) -> Vector:
-    """Σ c_k x^k, as an even and an odd half that need not wait for each other."""
-    x2 = x * x
-    even = fma(fma(fma(c[6], x2, c[4]), x2, c[2]), x2, c[0])
-    return fma(fma(fma(fma(c[7], x2, c[5]), x2, c[3]), x2, c[1]), x, even)
+    """Σ c_k x^k."""
+    high = fma(fma(fma(c[7], x, c[6]), x, c[5]), x, c[4])
+    return fma(fma(fma(fma(high, x, c[3]), x, c[2]), x, c[1]), x, c[0])
 
 
 @inline
@@ -50,13 +49,26 @@ def log(x: Vector) -> Vector:
 
 
 @inline
+def half_phase(turns: Vector) -> Vector:
+    """exp(πi turns) for |turns| ≤ ½."""
+    return join(series(COS_PI, turns * turns), turns * series(SIN_PI, turns * turns))
+
+
+@inline
 def phase(turns: Vector) -> Vector:
-    """exp(2πi turns) for |turns| ≤ ½, as the square of the phase of half the angle."""
-    cos, sin = series(COS_PI, turns * turns), turns * series(SIN_PI, turns * turns)
-    return join(fma(cos, cos, -(sin * sin)), (sin + sin) * cos)
+    """exp(2πi turns), as the square of that."""
+    half = half_phase(turns)
+    twice_sin = half.imag + half.imag
+    return join(fma(-twice_sin, half.imag, 1.0), twice_sin * half.real)
 
 
 @inline
 def fraction(words: Vector) -> Vector:
     """The upper 52 bits of each word as a number in (0, 1), in the middle of its step."""
     return as_reals((words >> 12) | ONE) - (1 - 2.0**-53)
+
+
+@inline
+def nearest_whole(x: Vector) -> Vector:
+    """For |x| < 2⁵¹."""
+    return (x + 1.5 * 2.0**52) - 1.5 * 2.0**52

@@ -1,6 +1,7 @@
 """The Cartesian process grid: which block of the lattice each rank owns."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 from mpi4py import MPI
@@ -41,7 +42,12 @@ class ProcessGrid:
         """The global coordinate of each local layer, ghosts included."""
         return (self.offset[axis] - 1 + np.arange(self.padded[axis])) % self.extents[axis]
 
-    def lines(self) -> NDArray[np.int64]:
-        """The global number of each local line, in the padded shape, with −1 for ghosts."""
+    @cached_property
+    def own_lines(self) -> NDArray[np.int64]:
+        """The global number of each local line."""
         own = np.ix_(*(self.coordinates(axis)[1:-1] for axis in range(len(self.local))))
-        return np.pad(np.ravel_multi_index(own, self.extents), 1, constant_values=-1)
+        return np.ravel_multi_index(own, self.extents)
+
+    def lines(self) -> NDArray[np.int64]:
+        """The same in the padded shape, with −1 for ghosts."""
+        return np.pad(self.own_lines, 1, constant_values=-1)

@@ -8,7 +8,7 @@ a face goes through a mailbox if it fits and the neighbour is on this node, and 
 
 import math
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -20,6 +20,7 @@ from lba_mpi.parallel.jit import inline, kernel
 from lba_mpi.parallel.mailboxes import CAPACITY, ELSEWHERE
 from lba_mpi.parallel.mpi import Mpi, call, handle
 from lba_mpi.parallel.simd.native import address_of, copy_bytes
+from lba_mpi.parallel.structs import Struct
 
 BELOW, ABOVE = 0, 1
 TAG = 101  # plus twice the topic, and the side to which a message goes
@@ -38,7 +39,7 @@ AXIS = np.dtype(
 )
 
 
-class Halo(NamedTuple):
+class Halo(Struct):
     """The exchange for all fields of one shape and type. Every call is collective."""
 
     axes: NDArray[Any]  # of `AXIS`, in the order of filling

@@ -18,6 +18,7 @@ from lba_mpi.parallel import ranlux
 from lba_mpi.parallel.jit import inline, kernel
 from lba_mpi.parallel.philox import philox
 from lba_mpi.parallel.simd import BATCH, Vector, lane_numbers, load_batch, store
+from lba_mpi.parallel.structs import Struct
 
 COMMON = -1
 """The line that every rank draws alike, for decisions that all must share."""
@@ -52,45 +53,59 @@ def next_words(stream: Stream, line: int, position: int) -> tuple[Vector, Vector
 
 
 @kernel
-def _fill_words(stream: Stream, start: int, words: NDArray[np.uint64]) -> None:
-    for row in range(len(words)):
-        for j in range(words.shape[1] // (2 * BATCH)):
-            first, second = next_words(stream, start + row, j)
-            store(words[row], 2 * j, first)
-            store(words[row], 2 * j + 1, second)
-
-
-def words_of_lines(stream: Stream, start: int, lines: int, count: int) -> NDArray[np.uint64]:
-    """The first `count` random words of each of so many lines, from line `start` on."""
-    drawn = np.empty((lines, count + -count % (2 * BATCH)), np.uint64)
-    _fill_words(stream, start, drawn)
-    return drawn[:, :count]
+def _fill_words(stream: Stream, line: int, words: NDArray[np.uint64]) -> None:
+    for j in range(len(words) // (2 * BATCH)):
+        first, second = next_words(stream, line, j)
+        store(words, 2 * j, first)
+        store(words, 2 * j + 1, second)
 
 
 def words(stream: Stream, line: int, count: int) -> NDArray[np.uint64]:
     """The first `count` random words of a line."""
-    return words_of_lines(stream, line, 1, count).ravel()
+    drawn = np.empty(count + -count % (2 * BATCH), np.uint64)
+    _fill_words(stream, line, drawn)
+    return drawn[:count]
 
 
 @cache
-def _purpose_word(purpose: str) -> int:
-    return int.from_bytes(hashlib.sha256(purpose.encode()).digest()[:8], "little")
+def purpose_word(purpose: str) -> int:
+    return int.from_bytes(hashlib.sha256(purpose.encode()).digest()[:8], "little", signed=True)
 
 
-class Generator:
+class Generator(Struct):
     """The source of all streams of one chain, or of its measurements."""
+
+    word: int  # the key; kernels take signed integers
+    states: NDArray[np.int64]
+    buffer: NDArray[np.uint64]
 
     def __init__(self, key: int, name: str = "philox", lines: int = 0) -> None:
         self.key = key
         self.states = np.zeros((0, ranlux.STATE_SIZE), np.int64)
-        self._buffer = np.zeros(2 * BATCH, np.uint64)
+        self.buffer = np.zeros(2 * BATCH, np.uint64)
         if name == "ranlux":
-            seeding = self.stream("ranlux seeds", 0)
+            seeding = Generator(key).stream("ranlux seeds", 0)
             self.states = np.zeros((lines + 1, ranlux.STATE_SIZE), np.int64)
             for line in range(COMMON, lines):
                 self.states[line, : ranlux.BORROW] = words(seeding, line, ranlux.BORROW) >> 40
 
+    @property
+    def key(self) -> int:
+        return self.word + 2**63
+
+    @key.setter
+    def key(self, key: int) -> None:
+        self.word = key - 2**63
+
     def stream(self, purpose: str, update: int, draw: int = 0) -> Stream:
         """`update` and `draw` lie below 2³²."""
-        key = (self.key ^ _purpose_word(purpose)) - 2**63  # kernels take signed integers
-        return Stream(key, update, draw, self.states, self._buffer)
+        return self.stream_for(purpose_word(purpose), update, draw)
+
+    @inline
+    def stream_for(self, purpose: int, update: int, draw: int) -> Stream:
+        """The same by the `purpose_word`, for kernels."""
+        return Stream(self.word ^ purpose, update, draw, self.states, self.buffer)
+
+
+NO_NUMBERS = Generator(0).stream("none", 0)
+"""For a kernel that takes a stream, in a call that draws nothing."""

@@ -10,7 +10,7 @@ the sums of its digits in that place and in the two below.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +34,7 @@ from lba_mpi.parallel.simd import (
     zero,
 )
 from lba_mpi.parallel.simd.native import address_of, array_at
+from lba_mpi.parallel.structs import Struct
 
 SUMS = 0  # the topic
 MOST_LINES = 1 << 21  # so many digits, of at most 2³¹ in size, add up exactly in a double
@@ -44,7 +45,7 @@ PLACE_BITS = 0x7E0 << 52  # of a double: the upper six of its exponent
 Partial = tuple[float, float, float, float]
 
 
-class GlobalSum(NamedTuple):
+class GlobalSum(Struct):
     pieces: NDArray[np.float64]  # by global line: a rank sets all its own, and no others
     own: NDArray[np.float64]  # the whole vectors of `pieces` that hold this rank's
     mpi: Mpi
@@ -135,7 +136,7 @@ def _over_ranks(mpi: Any, partial: Partial) -> Partial:
 
 
 def global_sum(grid: ProcessGrid) -> GlobalSum:
-    count, lines = math.prod(grid.extents), grid.lines()[grid.interior]
+    count, lines = math.prod(grid.extents), grid.own_lines
     if count > MOST_LINES:
         raise InputError(f"a lattice can have {MOST_LINES} slices or planes, but not {count}")
     pieces = aligned_zeros((count + -count % LANES,))
@@ -148,6 +149,8 @@ def share_lines(grid: ProcessGrid, values: NDArray[Any]) -> NDArray[Any]:
 
     This is for a few numbers per line, such as the slice sums of a correlator.
     """
+    if grid.local == grid.extents:
+        return values + 0  # as in the sum below, a zero loses its sign
     own = np.zeros(grid.extents + values.shape[len(grid.local) :], values.dtype)
     own[tuple(slice(o, o + n) for o, n in zip(grid.offset, grid.local, strict=True))] = values
     shared = np.empty_like(own)

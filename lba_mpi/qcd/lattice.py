@@ -50,7 +50,10 @@ class Lattice:
         ahead, behind = ([2, 1, 1, 1], [1, 2, 1, 1]), ([0, 1, 1, 1], [1, 0, 1, 1])
         self.neighbours = np.stack([self.around[:, *way] for way in (ahead, behind)], -1).copy()
         """[row, μ, ahead or behind]: the row of the next sites."""
-        self._sums = Space(self.lines, np.zeros(0), self.tiling.weight, global_sum(grid))
+        self._sums, self._halo = global_sum(grid), cache(self._halo_for)
+        self._space = cache(
+            lambda row: Space(self.lines, np.zeros(row), self.tiling.weight, self._sums)
+        )
         self._places = cache(
             lambda to, source, numbers, half: to.places_in(source, numbers, [0] if half else None)
         )
@@ -60,15 +63,18 @@ class Lattice:
 
     def fill_ghosts(self, field: Field) -> None:
         """Corners included. Collective."""
+        if any(self._has_ghosts):
+            self._halo(field.nbytes).fill(field)
+
+    def _halo_for(self, size: int) -> Halo:
         axes = []
         for mu in np.flatnonzero(self._has_ghosts).tolist():
-            stride = field.nbytes // (blocks := len(self.rows) if mu else 1)
+            stride = size // (blocks := len(self.rows) if mu else 1)
             layer = stride // self.rows.shape[mu]
             faces, ghosts = (layer, stride - 2 * layer), (0, stride - layer)
             form = blocks, layer, stride
-            axes.append(describe_axis(self.grid, mu, field.nbytes, form, faces, ghosts))
-        if axes:
-            Halo(np.array(axes, AXIS), self.grid.mpi).fill(field)
+            axes.append(describe_axis(self.grid, mu, size, form, faces, ghosts))
+        return Halo(np.array(axes, AXIS), self.grid.mpi)
 
     def field(self, values: Complex, half: bool = False) -> Field:
         """The field with these values on this rank's planes, and zero ghosts."""
@@ -113,12 +119,12 @@ class Lattice:
 
     def dot(self, x: Field, y: Field) -> float:
         """Re x†y over all ranks. Collective."""
-        return self._sums.dot(x, y)
+        return self._space(x.shape[1]).dot(x, y)
 
     def total(self, pieces: NDArray[np.float64]) -> float:
         """The sum of one number per row, over all ranks. Collective."""
-        self._sums.sums.pieces[self.lines[self.own_rows]] = pieces[self.own_rows]
-        return self._sums.sums.total()
+        self._sums.pieces[self.lines[self.own_rows]] = pieces[self.own_rows]
+        return self._sums.total()
 
     def _numbers(self, field: Field, half: bool) -> int:
         return int(field.shape[1] // self.tiling.sites.size // (1 if half else 2))

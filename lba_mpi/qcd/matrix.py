@@ -70,6 +70,13 @@ class Matrix:
         q.complete(even, odd)
         return self._joined(even + divided, odd, b)
 
+    def solve_spins(self, source: Complex, spins: Complex) -> Complex:
+        colours = source.reshape(*self.lattice.grid.local, *[self.lattice.L] * 2, 1, 3)
+        solved = np.empty((*colours.shape[:-2], 3, 4, len(spins)), complex)
+        for row, spin in enumerate(spins[:, :, None]):
+            solved[..., row] = self.solve(colours * spin).swapaxes(-1, -2)
+        return solved.reshape(*source.shape, -1)
+
     @cached_property
     def _solver(self) -> MixedConjugateGradient:
         return MixedConjugateGradient(self.quarks, *self.limits)

@@ -26,16 +26,18 @@ from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.jit import inline, kernel
 from lba_mpi.parallel.simd import (
     LANES,
+    abs2,
     aligned_zeros,
+    all_lanes,
     conj,
     fma,
     from_lanes,
     load,
     store,
-    to_lanes,
     vectors_in,
 )
-from lba_mpi.schwinger.gauge import Gauge, neighbours
+from lba_mpi.schwinger.dense import add, add_product, assign, divide, place_of
+from lba_mpi.schwinger.gauge import Gauge
 from lba_mpi.schwinger.lattice import SPACE, TIME, Pairs
 from lba_mpi.schwinger.quarks import Quarks
 
@@ -50,34 +52,28 @@ MOST_GAIN = 1e4
 MOST_KAPPA = 0.4
 """At κ = ½, D is singular and there is no transfer matrix."""
 
+A, B = 0, 1
 HOPS, SCATTERING = 111, 112  # message tags
 
 
 @inline
-def _add(y: Field, factor: complex, x: Field) -> None:
-    for i in range(vectors_in(y)):
-        store(y, i, fma(factor, load(x, i), load(y, i)))
-
-
-@inline
-def _scale(y: Field, factor: complex) -> None:
-    for i in range(vectors_in(y)):
-        store(y, i, factor * load(y, i))
+def _neighbours(x: int, extent: int) -> tuple[int, int]:
+    return x - 1 if x > 0 else extent - 1, x + 1 if x + 1 < extent else 0
 
 
 @kernel
-def _divide(rows: Field, factors: NDArray[np.complex128], step: int) -> complex:
+def _unwind(rows: Field, factors: NDArray[np.complex128], step: int) -> complex:
     """Solve y(x) − factors(x) y(x − step) = rows(x) round the circle. Returns the determinant."""
     extent = len(rows)
     start, end = (0, extent - 1) if step > 0 else (extent - 1, 0)
     loop = factors[end]
     for x in range(end - step, start - step, -step):
-        _add(rows[end], loop, rows[x])
+        add(rows[end], loop, rows[x])
         loop *= factors[x]
-    _scale(rows[end], 1 / (1 - loop))
+    assign(rows[end], 1 / (1 - loop), rows[end])
     before = end
     for x in range(start, end, step):
-        _add(rows[x], factors[x], rows[before])
+        add(rows[x], factors[x], rows[before])
         before = x
     return 1 - loop
 
@@ -91,63 +87,89 @@ def _transfer(hops: Pairs, c: float, a: Field, b: Field, work: Field, factors: M
     extent, logarithm = len(a), 0.0
     for u in hops:
         for x in range(extent):
-            left, right = neighbours(x, extent)
+            left, right = _neighbours(x, extent)
             forth, back = u[left, SPACE], conj(u[x, SPACE])
             factors[0, x], factors[1, x] = forth / c, back / c
             for i in range(vectors_in(a[x])):
                 behind, ahead = forth * load(b[left], i), back * load(b[right], i)
                 store(a[x], i, (1 / c) * (load(a[x], i) + behind - ahead))
                 store(work[x], i, load(b[x], i) - behind - ahead)
-        closing = _divide(a, factors[0], 1) * _divide(a, factors[1], -1)
+        closing = _unwind(a, factors[0], 1) * _unwind(a, factors[1], -1)
         logarithm += extent * math.log(c) + math.log(abs(closing))
         for x in range(extent):
-            left, right = neighbours(x, extent)
+            left, right = _neighbours(x, extent)
             forth, back, inverse = u[left, SPACE], conj(u[x, SPACE]), 1 / conj(u[x, TIME])
             for i in range(vectors_in(a[x])):
                 mixed = fma(back, load(a[right], i), load(work[x], i))
                 store(b[x], i, inverse * fma(-forth, load(a[left], i), mixed))
         for x in range(extent):
-            _scale(a[x], u[x, TIME])
+            assign(a[x], u[x, TIME], a[x])
     return logarithm
 
 
 class Scattering(NamedTuple):
     """What some adjacent slices make of the waves that enter them: a from below, b from above."""
 
-    up: Matrix  # a → a
-    below: Matrix  # a → b
-    down: Matrix  # b → b
-    above: Matrix  # b → a
+    matrix: Field  # [the wave that leaves, its x, the wave that enters, its x in lanes]
     logarithm: complex  # ln det of M restricted to these slices; NaN once the gain is too large
-
-    def joined(self, upper: "Scattering") -> "Scattering":
-        """Redheffer's star product, which sums the reflections between the two."""
-        if cmath.isnan(self.logarithm + upper.logarithm):
-            return self._replace(logarithm=math.nan)
-        trapped = np.eye(len(self.up)) - self.above @ upper.below
-        echoes = np.linalg.inv(trapped)
-        from_below, from_above = echoes @ self.up, echoes @ self.above @ upper.down
-        back_down = self.down @ upper.below
-        return Scattering(
-            upper.up @ from_below,
-            self.below + back_down @ from_below,
-            self.down @ upper.down + back_down @ from_above,
-            upper.above + upper.up @ from_above,
-            self.logarithm + upper.logarithm + _log_det(trapped),
-        ).checked()
-
-    def checked(self) -> "Scattering":
-        return self if np.abs(self[:4]).max() <= MOST_GAIN else self._replace(logarithm=math.nan)
 
     def closed(self) -> complex:
         """ln det M, if these are all the slices."""
-        matrix = np.vstack([np.hstack([self.up, self.above]), np.hstack([self.below, self.down])])
-        return self.logarithm + _log_det(np.eye(len(matrix)) - matrix)
+        if cmath.isnan(self.logarithm):
+            return self.logarithm
+        L = self.matrix.shape[1]
+        s = from_lanes(self.matrix.reshape(2 * L, 2, -1, 2, LANES)).reshape(2 * L, 2, -1)[..., :L]
+        phase, log_modulus = np.linalg.slogdet(np.eye(2 * L) - s.reshape(2 * L, -1))
+        return self.logarithm + complex(log_modulus, cmath.phase(phase))
 
 
-def _log_det(matrix: Matrix) -> complex:
-    phase, log_modulus = np.linalg.slogdet(matrix)
-    return complex(log_modulus, cmath.phase(phase))
+@kernel
+def _scatter(
+    hops: Pairs, kappa: float, out: Field, waves: Field, square: Field, factors: Matrix
+) -> complex:
+    """The `Scattering` of a block, into zeros: its transfer matrix, solved for what leaves."""
+    a, b, L, turn = waves[A], waves[B], len(square), 1 + 0j
+    waves[:2] = 0.0
+    for x in range(L):
+        a[x, A, place_of(x)] = b[x, B, place_of(x)] = out[B, x, B, place_of(x)] = 1.0
+    logarithm = _transfer(hops, 0.5 + math.sqrt(0.25 - kappa**2), a, b, waves[2], factors)
+    for x in range(L):
+        assign(square[x], 1 + 0j, b[x, B])
+        assign(out[B, x, A], -1 + 0j, b[x, A])
+        assign(out[A, x, A], 1 + 0j, a[x, A])
+    of_b = divide(square, out[B])
+    add_product(out[A], a, B, out[B])
+    for u in hops[:, :, TIME].flat:  # b was divided by u₀*
+        turn *= conj(u) / (2 * kappa)
+    return logarithm + of_b + len(hops) * L * math.log(2 * kappa) + 1j * cmath.phase(turn)
+
+
+@kernel
+def _join(lower: Scattering, upper: Scattering, out: Field, waves: Field, square: Field) -> complex:
+    """Redheffer's star product, into zeros. It sums the echoes to find the waves in between."""
+    a, b, first, second = waves[A], waves[B], lower.matrix, upper.matrix
+    waves[:2] = 0.0
+    add_product(a, first[A], B, second[B])
+    for x in range(len(square)):
+        assign(square[x], -1 + 0j, a[x, A])
+        square[x, place_of(x)] += 1.0
+        assign(a[x, A], 1 + 0j, first[A, x, A])
+        assign(b[x, B], 1 + 0j, second[B, x, B])
+        assign(out[A, x, B], 1 + 0j, second[A, x, B])
+        assign(out[B, x, A], 1 + 0j, first[B, x, A])
+    of_echoes = divide(square, a)
+    add_product(b, second[B], A, a)
+    add_product(out[A], second[A], A, a)
+    add_product(out[B], first[B], B, b)
+    return lower.logarithm + upper.logarithm + of_echoes
+
+
+@kernel
+def _is_within(matrix: Field, limit: float) -> bool:
+    is_within = True
+    for i in range(vectors_in(matrix)):
+        is_within &= all_lanes(limit**2 > abs2(load(matrix, i)))
+    return is_within
 
 
 class Determinant:
@@ -161,15 +183,14 @@ class Determinant:
         # In complex products: 20 L² for a slice, about 14 L³ for a block, and 6 per site for Q.
         self.q_ops = round((20 * L + 14 * L**2 / self.block) / 6)
 
-        groups = -(-2 * L // LANES)
-        self._identity = to_lanes(np.eye(2 * L, groups * LANES, dtype=complex).reshape(-1, LANES))
-        self._waves = aligned_zeros((3, L, 2 * groups * LANES))
+        row = 2 * (L + -L % LANES)
+        self._work = aligned_zeros((3, L, 2, row)), aligned_zeros((L, row))
         self._factors = np.empty((2, L), complex)
         self._sent: list[MPI.Request] = []
 
     def logarithm(self, gauge: Gauge) -> float:
         """ln |det M|; NaN if rounding would spoil it."""
-        return self.with_phase(self.quarks.hops(gauge)[1:-1]).real
+        return self.with_phase(self.quarks.hops(gauge.links)).real
 
     def with_phase(self, own_hops: Pairs) -> complex:
         """ln det M, on any branch."""
@@ -197,26 +218,27 @@ class Determinant:
         """The slices from `start` up to `stop`, on the rank that owns the first of them."""
         rank, owner, first = self.comm.rank, self._owner(start), self.lattice.first
         if stop - start <= self.block:
-            return self._leaf(hops[start - first : stop - first]) if rank == owner else None
+            if rank != owner:
+                return None
+            block, out = hops[start - first : stop - first], self._blank()
+            return _checked(
+                out, _scatter(block, self.quarks.kappa, out, *self._work, self._factors)
+            )
         middle = start + self.block * math.ceil((stop - start) / self.block / 2)
         lower, upper = self._node(hops, start, middle), self._node(hops, middle, stop)
         if lower:
-            return lower.joined(upper or self.comm.recv(None, self._owner(middle), SCATTERING))
+            upper, out = (
+                upper or self.comm.recv(None, self._owner(middle), SCATTERING),
+                self._blank(),
+            )
+            return _checked(out, _join(lower, upper, out, *self._work))
         if upper:
             self._sent.append(self.comm.isend(upper, owner, SCATTERING))
         return None
 
-    def _leaf(self, hops: Pairs) -> Scattering:
-        L, kappa, (a, b, work) = self.lattice.L, self.quarks.kappa, self._waves
-        self._waves[:2] = self._identity.reshape(2, L, -1)
-        c = 0.5 + math.sqrt(0.25 - kappa**2)
-        logarithm: complex = _transfer(hops, c, a, b, work, self._factors)
-        to_a, to_b = from_lanes(self._waves[:2].reshape(-1, 2, LANES)).reshape(2, L, -1)
-        a_to_a, b_to_a, a_to_b, b_to_b = (
-            rows[:, first : first + L] for rows in (to_a, to_b) for first in (0, L)
-        )
-        down = np.linalg.inv(b_to_b)
-        below = -down @ a_to_b
-        logarithm += _log_det(b_to_b) + len(hops) * L * math.log(2 * kappa)
-        logarithm -= 1j * np.angle(hops[..., TIME]).sum()  # b was divided by u₀*
-        return Scattering(a_to_a + b_to_a @ below, below, down, b_to_a @ down, logarithm).checked()
+    def _blank(self) -> Field:
+        return aligned_zeros((2, *self._work[0].shape[1:]))
+
+
+def _checked(matrix: Field, logarithm: complex) -> Scattering:
+    return Scattering(matrix, logarithm if _is_within(matrix, MOST_GAIN) else complex(math.nan))

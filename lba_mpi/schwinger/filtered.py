@@ -7,83 +7,59 @@ filter F = a₁K + a₂K² only adds 32 a₂κ⁴ to β in the sweeps over the l
 """
 
 from collections.abc import Callable
-from copy import copy
 
 import numpy as np
 
 from lba_mpi.numerics.space import Field
-from lba_mpi.parallel.distributions import GAUSSIAN_BLOCK, gaussians
-from lba_mpi.parallel.halo import halo_for
+from lba_mpi.parallel.distributions import gaussians
+from lba_mpi.parallel.jit import inline
 from lba_mpi.parallel.random import Stream
-from lba_mpi.parallel.simd import LANES, aligned_zeros
-from lba_mpi.schwinger.bosons import q_ops_for
-from lba_mpi.schwinger.filtered_kernels import FilteredKernels
+from lba_mpi.parallel.simd import Vector, conj, fma, load
+from lba_mpi.schwinger.boson_kernels import LocalBosons
 from lba_mpi.schwinger.gauge import Gauge
-from lba_mpi.schwinger.link_sweep import sweep_links
 from lba_mpi.schwinger.quarks import Complex, EvenOddQuarks
-from lba_mpi.schwinger.tiling import EVEN, ODD, Tiling
+from lba_mpi.schwinger.tiling import EVEN, ODD
+from lba_mpi.schwinger.wilson import Spinor
+
+# r, then K⁻¹ + iK^(−½), and 2K⁻¹.
+MASS, INVERSES, TWICE_INVERSE, CONSTANTS = range(4)
 
 
-class FilteredBosons:
-    """n fields, which start at zero."""
+class FilteredBosons(LocalBosons):
+    """n fields. For the sweeps, D = r and K = |r|² + 8κ²."""
 
     def __init__(self, gauge: Gauge, quarks: EvenOddQuarks, n: int) -> None:
-        self.gauge, self.quarks, self.n, self.q_ops = gauge, quarks, n, q_ops_for(n)
-        self.shifted = copy(gauge)  # the same links, with a β of their own
-        lattice, rows, reals = gauge.lattice, len(gauge.links), 4 * gauge.lattice.L
-        self.tiling = tiling = Tiling(lattice.grid, lattice.L, float, (EVEN, ODD))
-        self.phi = aligned_zeros((rows, n, tiling.space.row.size))
-        self._saved = np.empty_like(self.phi), np.empty_like(gauge.links)
-        self.masses = np.ones(n, complex)  # r_k
-
-        numbered = np.arange(reals, dtype=float).view(complex).reshape(-1, 2)
-        places = tiling.pack(lattice.pairs() + numbered).astype(np.uint32)
-        of_first = places.reshape(rows, -1, 2, 2 * LANES)[:, :, 0].reshape(rows, -1)
-        force = np.zeros((rows, lattice.L), complex)
-        self._kernels = FilteredKernels(
-            phi=self.phi,
-            masses=self.masses,
-            kappa=quarks.kappa,
-            halo=halo_for(lattice.grid, self.phi),
-            first=lattice.first,
-            links=gauge.links.view(float).reshape(rows, reals),
-            weights=tiling.pack(quarks.weights * (1 + 1j)),
-            places=places,
-            force_places=of_first // 4 * 2 + of_first % 2,
-            hops=tiling.space.zeros(),
-            force=force,
-            force_reals=force.view(float),
-            gaussians=aligned_zeros((n * reals + -n * reals % GAUSSIAN_BLOCK,)),
-            row=aligned_zeros(tiling.space.row.shape),
-        )
+        super().__init__(gauge, quarks, n, CONSTANTS, 1.0)
 
     def set_polynomial(self, roots: Complex, a2: float) -> None:
-        self.masses[:] = np.sqrt(roots)
-        self.shifted.beta = self.gauge.beta + 32 * a2 * self.quarks.kappa**4
+        self.masses = r = np.sqrt(roots)
+        self.links.beta = self.gauge.beta + 32 * a2 * self.quarks.kappa**4
+        inverse = 1 / (np.abs(r) ** 2 + 8 * self.quarks.kappa**2)
+        table = np.array([r, inverse + 1j * np.sqrt(inverse), 2 * inverse])
+        self.set_constants(np.stack([table, table], axis=1))
 
-    @property
-    def own(self) -> Complex:
-        """A copy of the fields on this rank's slices, [t, x, k, spin]."""
-        return np.stack([self.tiling.unpack(self.phi[1:-1, k].copy()) for k in range(self.n)], 2)
+    @inline
+    def times_d(self, constants: Field, phi: Spinor) -> Spinor:
+        return load(constants, MASS) * phi[0], load(constants, MASS) * phi[1]
 
-    def assign(self, own: Complex) -> None:
-        for k in range(self.n):
-            self.phi[:, k] = self.tiling.pack(own[:, :, k])
-        self._kernels.halo.fill(self.phi)
+    @inline
+    def end(self, constants: Field, phi: Vector, hops: Vector) -> Vector:
+        return fma(load(constants, MASS), phi, -hops)
 
-    def sweep(self, heatbath: Stream | None = None, backwards: bool = False) -> None:
-        """A heatbath of the fields, or without a stream a reflection."""
-        self._kernels.sweep(heatbath, backwards)
+    @inline
+    def plus_own(self, constants: Field, f: Spinor, hopped: Spinor) -> Spinor:
+        r = load(constants, MASS)
+        return fma(conj(r), hopped[0], f[0]), fma(conj(r), hopped[1], f[1])
 
-    def sweep_links(self, heatbath: Stream | None = None, backwards: bool = False) -> None:
-        """The same for the links, in the presence of the fields and the filter."""
-        sweep_links(self.shifted, heatbath, backwards, self._kernels)
+    @inline
+    def reflected(self, constants: Field, f: Spinor, phi: Spinor) -> Spinor:
+        factor = load(constants, TWICE_INVERSE).real
+        return fma(factor, f[0], -phi[0]), fma(factor, f[1], -phi[1])
 
-    def save(self) -> None:
-        self._saved[0][...], self._saved[1][...] = self.phi, self.gauge.links
-
-    def restore(self) -> None:
-        self.phi[...], self.gauge.links[...] = self._saved
+    @inline
+    def drawn(self, constants: Field, f: Spinor, noise: Spinor) -> Spinor:
+        inverse, spread = load(constants, INVERSES).real, load(constants, INVERSES).imag
+        return fma(inverse, f[0], spread * noise[0]), fma(inverse, f[1], spread * noise[1])
 
     def redraw(
         self, solve: Callable[[complex, Field], Field], streams: Callable[[int], Stream]

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lba_mpi.errors import SimulationError
-from lba_mpi.parallel.distributions import uniforms, von_mises
+from lba_mpi.parallel.distributions import common_uniform, common_uniforms, von_mises
 from lba_mpi.parallel.jit import kernel
-from lba_mpi.parallel.random import COMMON, Generator, Stream
+from lba_mpi.parallel.random import Generator, Stream
 from lba_mpi.parallel.simd import BATCH
 from lba_mpi.parallel.sums import share_lines
 from lba_mpi.schwinger.gauge import Gauge
@@ -68,8 +68,8 @@ def _lay_down(gauge: Gauge, plaquettes: Phases, stream: Stream) -> None:
     The temporal links build up a slice's flux along x; the spatial link at x = L − 1 takes it back.
     """
     lattice = gauge.lattice
-    temporal, spatial = (cmath.exp(2j * math.pi * u) for u in uniforms(stream, COMMON, 2))
-    links = np.ones_like(gauge.own)
+    temporal, spatial = (cmath.exp(2j * math.pi * u) for u in common_uniforms(stream, 2))
+    links = np.ones((*plaquettes.shape, 2), complex)
     links[..., TIME] = _running_products(1 + 0j, plaquettes)[:, :-1]
     if lattice.first == 0:
         links[0, :, TIME] = _running_products(temporal, plaquettes[:1])[0, :-1]
@@ -80,13 +80,14 @@ def _lay_down(gauge: Gauge, plaquettes: Phases, stream: Stream) -> None:
 
 def hot(gauge: Gauge, stream: Stream) -> None:
     """Uniformly random links."""
-    gauge.assign(_phases(gauge.lattice, stream, 0.0, 2 * gauge.lattice.L).reshape(gauge.own.shape))
+    lattice = gauge.lattice
+    gauge.assign(_phases(lattice, stream, 0.0, 2 * lattice.L).reshape(-1, lattice.L, 2))
 
 
 def homogeneous(gauge: Gauge, charge: int, stream: Stream) -> None:
     """All plaquettes alike, with this charge."""
     plaquette = cmath.exp(2j * math.pi * charge / gauge.lattice.volume)
-    _lay_down(gauge, np.full(gauge.own.shape[:2], plaquette), stream)
+    _lay_down(gauge, np.full((gauge.lattice.slices, gauge.lattice.L), plaquette), stream)
 
 
 def global_heatbath(gauge: Gauge, generator: Generator, update: int) -> int:
@@ -103,7 +104,7 @@ def global_heatbath(gauge: Gauge, generator: Generator, update: int) -> int:
         if owns_last:
             plaquettes[-1, -1] = 1
         last = _running_products(1 + 0j, _fluxes(lattice, plaquettes))[0, -1].conjugate()
-        if uniforms(stream, COMMON, 1)[0] < math.exp(gauge.beta * (last.real - 1)):
+        if common_uniform(stream) < math.exp(gauge.beta * (last.real - 1)):
             if owns_last:
                 plaquettes[-1, -1] = last
             _lay_down(gauge, plaquettes, generator.stream("polyakov loops", update))

@@ -5,102 +5,99 @@ Temporal links are updated at even x, then at odd x; spatial links at even t, th
 of one colour do not see each other, so a sweep is reversed by reversing the order of its colours.
 """
 
-import math
-from typing import Protocol
-
 import numpy as np
-from numpy.typing import NDArray
 
+from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.distributions import von_mises
-from lba_mpi.parallel.halo import Halo
 from lba_mpi.parallel.jit import inline, kernel
-from lba_mpi.parallel.random import Stream, later_draw
-from lba_mpi.parallel.simd import BATCH, conj
-from lba_mpi.schwinger.gauge import Gauge, staples
+from lba_mpi.parallel.random import NO_NUMBERS, Stream, later_draw
+from lba_mpi.parallel.simd import (
+    BATCH,
+    LANES,
+    Vector,
+    abs2,
+    conj,
+    join,
+    load_real,
+    permute,
+    select,
+    sqrt,
+    store,
+)
+from lba_mpi.parallel.structs import Struct
+from lba_mpi.schwinger.couplings import pull
+from lba_mpi.schwinger.gauge import Gauge, link, staples
 from lba_mpi.schwinger.lattice import SPACE, TIME
-from lba_mpi.schwinger.tiling import Pairs
-
-
-class Matter(Protocol):
-    """A struct of fields that act on the links."""
-
-    @property
-    def force(self) -> NDArray[np.complex128]: ...
-
-    def pull(self, mu: int) -> None:
-        """Set `force` to their part of F, [t, x], which no link in direction μ may enter."""
+from lba_mpi.schwinger.sites import site
+from lba_mpi.schwinger.tiling import FIRST_COPY
 
 
 @inline
-def _reflected(link: complex, force: complex) -> complex:
+def _reflected(u: Vector, force: Vector) -> Vector:
     """The other link with the same Re(F U)."""
-    mirrored = conj(link * force * force)
-    size = math.sqrt(mirrored.real**2 + mirrored.imag**2)
-    return link if size == 0 else complex(mirrored.real / size, mirrored.imag / size)
+    mirrored = conj(u * force * force)
+    size = sqrt(abs2(mirrored))
+    return select(size > 1e-150, mirrored * (1.0 / size), u)
 
 
-@inline
-def _sweep_direction(
-    u: Pairs,
-    halo: Halo,
-    first: int,
-    beta: float,
-    matter: Matter | None,
-    mu: int,
-    backwards: bool,
-    heatbath: Stream | None,
-    parts: NDArray[np.float64],
-) -> None:
-    for colour in (1, 0) if backwards else (0, 1):
-        start, step = (colour, 2) if mu == TIME else (0, 1)
-        count = u.shape[1] // step
-        for t in range(1, len(u) - 1):
-            time = first + t - 1
-            if mu == SPACE and time % 2 != colour:
-                continue
-            for j in range(count):
-                x = start + step * j
-                force = beta * staples(u, t, x, mu)
-                if matter is not None:
-                    force += matter.force[t, x]
-                if heatbath is None:
-                    u[t, x, mu] = _reflected(u[t, x, mu], force)
-                else:
-                    parts[0, j], parts[1, j] = force.real, force.imag
-            if heatbath is not None:
-                von_mises(later_draw(heatbath, 2 * mu + colour), time, parts, count)
-                for j in range(count):
-                    u[t, start + step * j, mu] = complex(parts[0, j], parts[1, j])
-        if mu == SPACE:
-            halo.fill(u)
-    if mu == TIME:  # their staples hold no temporal link of another slice
-        halo.fill(u)
+class LinkSweep(Struct):
+    gauge: Gauge
+    beta: float
+    couplings: Field  # as in `couplings`; without bosons, of no slices
+    stretches: int
+    no_numbers: Stream
+    parts: Field  # scratch: the real and the imaginary parts of one colour's forces in a slice
 
+    def __init__(self, gauge: Gauge, couplings: Field | None = None) -> None:
+        self.gauge, self.beta, self.stretches = gauge, gauge.beta, gauge.lattice.tiling.stretches
+        self.couplings = np.zeros((0, 0)) if couplings is None else couplings
+        self.no_numbers, room = NO_NUMBERS, gauge.lattice.L + LANES
+        self.parts = np.zeros((2, room + -room % BATCH))
 
-@kernel
-def _sweep(
-    u: Pairs,
-    halo: Halo,
-    first: int,
-    beta: float,
-    matter: Matter | None,
-    backwards: bool,
-    heatbath: Stream | None,
-    parts: NDArray[np.float64],
-) -> None:
-    for mu in (SPACE, TIME) if backwards else (TIME, SPACE):
-        if matter is not None:
-            matter.pull(mu)
-        _sweep_direction(u, halo, first, beta, matter, mu, backwards, heatbath, parts)
+    @kernel
+    def sweep(self, heatbath: Stream | None, backwards: bool) -> None:
+        """A heatbath, which takes four draws from the stream, or without one a reflection."""
+        if heatbath is None:
+            self.run(self.no_numbers, False, backwards)
+        else:
+            self.run(heatbath, True, backwards)
 
+    @kernel
+    def run(self, stream: Stream, is_heatbath: bool, backwards: bool) -> None:
+        gauge = self.gauge
+        for number in range(4):
+            colour = 3 - number if backwards else number
+            draws = later_draw(stream, colour)
+            if colour < 2:
+                for t in range(1, len(gauge.links) - 1):
+                    self.update(t, TIME, colour, 2, draws, is_heatbath)
+            else:
+                for t in range(1 + (gauge.first + colour) % 2, len(gauge.links) - 1, 2):
+                    self.update(t, SPACE, 0, 1, draws, is_heatbath)
+            if colour >= 2 or number % 2:  # a temporal link sees none in another slice
+                gauge.halo.fill(gauge.links)
 
-def sweep_links(
-    gauge: Gauge,
-    heatbath: Stream | None = None,
-    backwards: bool = False,
-    matter: Matter | None = None,
-) -> None:
-    """A heatbath, which takes four draws from the stream, or without one a reflection."""
-    lattice = gauge.lattice
-    parts = np.zeros((2, lattice.L + -lattice.L % BATCH))
-    _sweep(gauge.links, gauge.halo, lattice.first, gauge.beta, matter, backwards, heatbath, parts)
+    @inline
+    def update(
+        self, t: int, mu: int, start: int, step: int, stream: Stream, is_heatbath: bool
+    ) -> None:
+        """The links in direction μ at every `step`-th vector of sites in a slice."""
+        u, width, orders = self.gauge.links, self.gauge.width, self.gauge.orders
+        below, here, above, beta, count = u[t - 1], u[t], u[t + 1], self.beta, 0
+        for x in range(start, width, step):
+            s = site(x, width, orders)
+            force = beta * staples(below, here, above, s, mu)
+            if len(self.couplings):
+                force += pull(self.couplings[t], self.couplings[t + 1], below, here, above, s, mu)
+            if is_heatbath:  # the next vector overwrites this one's copies, if it has any
+                store(self.parts[0, count:], 0, force.real)
+                store(self.parts[1, count:], 0, force.imag)
+                count += self.stretches
+            else:
+                store(here, 2 * x + mu, _reflected(link(here, x, mu), force))
+        if is_heatbath:
+            von_mises(stream, self.gauge.first + t - 1, self.parts, count)
+            for x in range(start, width, step):
+                at = x // step * self.stretches
+                drawn = join(load_real(self.parts[0, at:], 0), load_real(self.parts[1, at:], 0))
+                store(here, 2 * x + mu, permute(drawn, orders, FIRST_COPY))

@@ -2,17 +2,23 @@
 
 import cmath
 import math
+from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from lba_mpi.errors import SimulationError
 from lba_mpi.numerics.mixed import MixedConjugateGradient
-from lba_mpi.numerics.space import square
+from lba_mpi.numerics.space import Field, Square
+from lba_mpi.parallel.jit import kernel
+from lba_mpi.parallel.simd import aligned_zeros, load, store, vectors_in
+from lba_mpi.parallel.structs import Struct
 from lba_mpi.parallel.sums import share_lines
 from lba_mpi.schwinger.determinant import MOST_GROWTH, MOST_KAPPA, Determinant
 from lba_mpi.schwinger.gauge import Gauge
-from lba_mpi.schwinger.quarks import GAMMA0, GAMMA1, EvenOddQuarks, times_gamma5
-from lba_mpi.schwinger.tiling import EVEN, ODD, Pairs
+from lba_mpi.schwinger.quarks import GAMMA0, GAMMA1, Complex, EvenOddQuarks
+from lba_mpi.schwinger.tiling import EVEN, ODD, Pairs, Tiling
+from lba_mpi.schwinger.wilson import times_gamma5
 
 MOST_PHASE_ERROR = 1e-7
 """det M is real, so its computed phase shows what rounding has done."""
@@ -20,36 +26,98 @@ MOST_DRIFT = 1e-11
 """Of a link's modulus, which the transfer matrices take to be 1."""
 
 
+class Inverter(Struct):
+    """Solves as many systems at once as its quarks hold. All of a model's matrices share it."""
+
+    quarks: EvenOddQuarks
+    cg: MixedConjugateGradient
+    tilings: tuple[Tiling, Tiling]
+    halves: Field  # even, odd, and scratch
+
+    def __init__(self, quarks: EvenOddQuarks) -> None:
+        self.quarks, self.cg = quarks, MixedConjugateGradient(quarks, 1.0, 1)
+        self.tilings = quarks.tiling.complement, quarks.tiling
+        self.halves = aligned_zeros((3, *self.cg.x.shape))
+
+    @kernel
+    def solve(self, links: Field, b: Field, tolerance: float, most: int) -> None:
+        """In place. On the odd sites ψ_o = ĉ₀ Q̂⁻¹ γ⁵ (b_o + H b_e), and then ψ_e = b_e + Hψ_o."""
+        q = self.quarks.operator_on(links)
+        even, odd, work = self.halves[EVEN], self.halves[ODD], self.halves[2]
+        self.cg.double.tolerance, self.cg.double.max_iterations = tolerance, most
+        for parity in range(2):
+            self.tilings[parity].take(self.halves[parity, 1:-1], b)
+        q.hop(work, even, ODD)
+        for i in range(0, vectors_in(odd), 2):
+            b0, b1 = times_gamma5(
+                (load(odd, i) + load(work, i), load(odd, i + 1) + load(work, i + 1))
+            )
+            store(odd, i, b0)
+            store(odd, i + 1, b1)
+        single = self.quarks.in_single(q)
+        self.cg.run(
+            Square(q.space, q, 0.0), Square(single.space, single, 0.0), odd, odd, False, 0.0
+        )
+        q.mix(odd, q.c0, self.cg.x, 0.0, odd, 0.0, odd)
+        q.hop(work, odd, EVEN)
+        q.space.combine(even, 1.0, work, 1.0, even)
+        for parity in range(2):
+            self.tilings[parity].give(self.halves[parity, 1:-1], b)
+
+
+class Workshop:
+    """What the matrices of one model share, made when it is first needed."""
+
+    def __init__(self, quarks: EvenOddQuarks, paired: Callable[[], EvenOddQuarks]) -> None:
+        """`paired` gives the same quarks for two systems."""
+        self.quarks, self._paired = quarks, paired
+
+    @cached_property
+    def for_one(self) -> Inverter:
+        return Inverter(self.quarks)
+
+    @cached_property
+    def for_two(self) -> Inverter:
+        return Inverter(self._paired())
+
+    @cached_property
+    def determinant(self) -> Determinant:
+        return Determinant(self.quarks)
+
+
 class Matrix:
-    def __init__(self, quarks: EvenOddQuarks, gauge: Gauge, solver: MixedConjugateGradient) -> None:
-        self.quarks, self.solver, self.q = quarks, solver, quarks.operator(gauge)
-        self.squares = square(self.q), square(quarks.in_single(self.q))
-        self.hops = quarks.hops(gauge)[1:-1]
+    def __init__(self, shop: Workshop, gauge: Gauge, tolerance: float, max_iterations: int) -> None:
+        self.shop, self.tolerance, self.max_iterations = shop, tolerance, max_iterations
+        self.links = gauge.links.copy()  # the quarks have room for one operator only
 
     def apply(self, psi: Pairs) -> Pairs:
-        odd, work = self.quarks.tiling, self.q.space.zeros()
-        self.q.hop(work, odd.complement.pack(psi), ODD)
+        odd, q = self.shop.quarks.tiling, self.shop.quarks.operator_on(self.links)
+        q.hop(work := q.space.zeros(), odd.complement.pack(psi), ODD)
         hopped = odd.unpack(work[1:-1])
-        self.q.hop(work, odd.pack(psi), EVEN)
+        q.hop(work, odd.pack(psi), EVEN)
         return psi - odd.complement.unpack(work[1:-1], hopped)
 
     def solve(self, b: Pairs) -> Pairs:
-        """On the odd sites ψ_o = ĉ₀ Q̂⁻¹ γ⁵ (b_o + H b_e), and then ψ_e = b_e + Hψ_o."""
-        q, odd, work = self.q, self.quarks.tiling, self.q.space.zeros()
-        b_even = odd.complement.pack(b)
-        q.hop(work, b_even, ODD)
-        self.solver.solve(*self.squares, odd.pack(times_gamma5(b + odd.unpack(work[1:-1]))))
-        q.mix(work, q.c0, self.solver.x, 0.0, work, 0.0, work)
-        return self.quarks.completed(q, work)[1:-1] + odd.complement.unpack(b_even[1:-1])
+        psi = np.array(b, complex, order="C")
+        self.shop.for_one.solve(self.links, psi.view(float), self.tolerance, self.max_iterations)
+        return psi
+
+    def solve_spins(self, source: Complex, spins: Complex) -> Complex:
+        """Both at once. The tolerance holds for their mean, so it is tightened to hold for each."""
+        psi = source[..., None] * spins.T.ravel()
+        limits = self.tolerance / math.sqrt(2), self.max_iterations
+        self.shop.for_two.solve(self.links, psi.view(float), *limits)
+        return psi
 
     def log_determinant(self) -> complex:
         """By transfer matrices; where they fail, every rank factorises the whole of M."""
-        grid, kappa, found = self.quarks.lattice.grid, self.quarks.kappa, complex(math.nan)
-        drift = max(grid.comm.allgather(abs(abs(self.hops) - (2 * kappa, kappa)).max()))
+        quarks, found = self.shop.quarks, complex(math.nan)
+        grid, kappa, hops = quarks.lattice.grid, quarks.kappa, quarks.hops(self.links)
+        drift = max(grid.comm.allgather(abs(abs(hops) - (2 * kappa, kappa)).max()))
         if 0 < kappa <= MOST_KAPPA and drift <= MOST_DRIFT * kappa:
-            found = Determinant(self.quarks).with_phase(self.hops)
+            found = self.shop.determinant.with_phase(hops)
         if not cmath.isfinite(found) or abs(math.sin(found.imag)) > MOST_PHASE_ERROR:
-            found = _by_factorising(share_lines(grid, self.hops))
+            found = _by_factorising(share_lines(grid, hops))
         return complex(found.real, math.pi * (math.cos(found.imag) < 0))
 
 

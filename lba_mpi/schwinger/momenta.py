@@ -6,113 +6,119 @@ Every method is collective.
 """
 
 import math
+from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from lba_mpi.numerics.space import Dirac, Field
-from lba_mpi.parallel.distributions import gaussians
-from lba_mpi.parallel.elementary import phase
-from lba_mpi.parallel.halo import Halo
+from lba_mpi.numerics.space import Field
+from lba_mpi.parallel.elementary import nearest_whole, phase
 from lba_mpi.parallel.jit import inline, kernel
 from lba_mpi.parallel.random import Stream
-from lba_mpi.parallel.simd import BATCH, conj, load_batch, store
-from lba_mpi.schwinger.gauge import Gauge, neighbours, staples
+from lba_mpi.parallel.simd import (
+    LANES,
+    Vector,
+    abs2,
+    aligned_zeros,
+    conj,
+    fma,
+    load,
+    load_real,
+    store,
+    zero,
+)
+from lba_mpi.parallel.structs import Struct
+from lba_mpi.schwinger.gauge import Gauge, link, staples
 from lba_mpi.schwinger.lattice import SPACE, TIME
 from lba_mpi.schwinger.quarks import Quarks
-from lba_mpi.schwinger.tiling import Pairs
-
-Reals = NDArray[np.float64]
-
-ROUNDER = 1.5 * 2.0**52
-"""Adding this and taking it away again leaves the nearest integer."""
+from lba_mpi.schwinger.sites import site
+from lba_mpi.schwinger.tiling import Noise
+from lba_mpi.schwinger.wilson import spin_difference, spin_sum
 
 
-@kernel
-def _sum_squares(pi: Reals, sums: Reals) -> None:
-    for t in range(len(pi)):
-        total = 0.0
-        for x in range(pi.shape[1]):
-            total += pi[t, x, TIME] ** 2 + pi[t, x, SPACE] ** 2
-        sums[t] = total
+class Momenta(Struct):
+    gauge: Gauge
+    quarks: Quarks
+    values: Field  # on the own slices: a real vector for each complex one of the links
+    noise: Noise
+    xi: Field  # these two are scratch, laid out as the links
+    omega: Field
 
-
-@kernel
-def _move(u: Pairs, halo: Halo, pi: Reals, step: float, parts: Reals) -> None:
-    """U ← exp(i step π) U. `pi` is flat, and like the rows of `parts` has whole batches."""
-    for j in range(len(pi) // BATCH):
-        turns = step / (2 * math.pi) * load_batch(pi, j)
-        rotation = phase(turns - ((turns + ROUNDER) - ROUNDER))
-        store(parts[0], j, rotation.real)
-        store(parts[1], j, rotation.imag)
-    own = u[1:-1].flat
-    for k in range(u[1:-1].size):
-        link = own[k] * complex(parts[0, k], parts[1, k])
-        norm = 1.5 - 0.5 * (link.real**2 + link.imag**2)  # keeps |U| = 1
-        own[k] = complex(norm * link.real, norm * link.imag)
-    halo.fill(u)
-
-
-@kernel
-def _kick_plaquettes(pi: Reals, u: Pairs, step: float) -> None:
-    for t in range(1, len(u) - 1):
-        for x in range(u.shape[1]):
-            for mu in range(2):
-                pi[t - 1, x, mu] -= step * (staples(u, t, x, mu) * u[t, x, mu]).imag
-
-
-@inline
-def _project(psi: Pairs, t: int, x: int) -> tuple[complex, complex]:
-    return psi[t, x, 0] + psi[t, x, 1], psi[t, x, 0] - psi[t, x, 1]
-
-
-@kernel
-def _kick_hops(pi: Reals, hops: Pairs, xi: Pairs, omega: Pairs, step: float) -> None:
-    """π += step ∂/∂θ Re(ξ†γ⁵Hω), with H made of these hops."""
-    for t in range(1, len(hops) - 1):
-        for x in range(hops.shape[1]):
-            _, right = neighbours(x, hops.shape[1])
-            along = conj(xi[t + 1, x, 1]) * omega[t, x, 0] + conj(omega[t + 1, x, 1]) * xi[t, x, 0]
-            pi[t - 1, x, TIME] += step * (along * hops[t, x, TIME]).real
-            along = conj(_project(xi, t, right)[1]) * _project(omega, t, x)[0]
-            along += conj(_project(omega, t, right)[1]) * _project(xi, t, x)[0]
-            pi[t - 1, x, SPACE] -= step * (along * hops[t, x, SPACE]).real
-
-
-class Momenta:
     def __init__(self, gauge: Gauge, quarks: Quarks) -> None:
-        self.gauge, self.quarks = gauge, quarks
-        self.lattice, self.grid = gauge.lattice, gauge.lattice.grid
-        size = gauge.own.size
-        self._flat, self._parts = (
-            np.zeros(size + -size % BATCH),
-            np.zeros((2, size + -size % BATCH)),
-        )
-        self.values = self._flat[:size].reshape(gauge.own.shape)
+        self.gauge, self.quarks, self.grid = gauge, quarks, gauge.lattice.grid
+        places = gauge.lattice.tiling.places[0].reshape(-1, 2, LANES)[:, 0].ravel() // 2
+        self.values = aligned_zeros((gauge.lattice.slices, len(places)))
+        self.noise = Noise(gauge.first, places, math.sqrt(2))
+        self.xi, self.omega = gauge.space.zeros(), gauge.space.zeros()
 
+    @kernel
     def draw(self, stream: Stream) -> None:
-        pairs = gaussians(stream, self.lattice.times, self.lattice.L)
-        self.values[...] = math.sqrt(2) * np.stack([pairs.real, pairs.imag], axis=-1)
+        self.noise.fill(self.values, stream)
 
+    @kernel
     def energy(self) -> float:
-        sums = np.empty(self.lattice.slices)
-        _sum_squares(self.values, sums)
-        return self.lattice.total(sums) / 2
+        for t in range(len(self.values)):
+            pi, terms = self.values[t], zero(self.values).real
+            for i in range(2 * self.gauge.width):
+                terms = fma(load_real(pi, i), load_real(pi, i), terms)
+            self.gauge.space.enter(t, terms)
+        return self.gauge.space.total() / 2
 
+    @kernel
     def move_links(self, step: float) -> None:
-        _move(self.gauge.links, self.gauge.halo, self._flat, step, self._parts)
+        """U ← exp(i step π) U."""
+        own = self.gauge.links[1:-1]
+        for i in range(self.values.size // LANES):
+            turns = step / (2 * math.pi) * load_real(self.values, i)
+            moved = load(own, i) * phase(turns - nearest_whole(turns))
+            store(own, i, fma(-0.5, abs2(moved), 1.5) * moved)  # keeps |U| = 1
+        self.gauge.halo.fill(self.gauge.links)
 
+    @kernel
     def kick_by_gauge(self, step: float) -> None:
         """Follow the force of the plaquette action."""
-        _kick_plaquettes(self.values, self.gauge.links, step * self.gauge.beta)
+        u, width, size = self.gauge.links, self.gauge.width, step * self.gauge.beta
+        for t in range(1, len(u) - 1):
+            below, here, above, pi = u[t - 1], u[t], u[t + 1], self.values[t - 1]
+            for x in range(width):
+                s = site(x, width, self.gauge.orders)
+                for mu in range(2):
+                    loops = staples(below, here, above, s, mu) * link(here, x, mu)
+                    _add(pi, 2 * x + mu, -size, loops.imag)
 
-    def kick_by_quarks(self, step: float, q: Dirac, xi: Field, omega: Field) -> None:
+    @kernel
+    def kick_by_quarks(self, step: float, q: Any, xi: Field, omega: Field) -> None:
         """Follow the force of an action that varies as δS = −2 Re ξ† δQ ω.
 
         For Q̂ that is the same as for Q, once ξ and ω are completed on the even sites.
         """
-        quarks = self.quarks
-        if xi.dtype == np.float32:
-            q, xi, omega = quarks.operator(self.gauge), *map(quarks.to_double, (xi, omega))
-        spinors = quarks.completed(q, xi), quarks.completed(q, omega)
-        _kick_hops(self.values, quarks.hops(self.gauge), *spinors, -2 * step * quarks.c0)
+        self.quarks.complete(self.xi, xi)
+        self.quarks.complete(self.omega, omega)
+        self.kick_by_hops(-2 * step * self.quarks.c0)
+
+    @kernel
+    def kick_by_hops(self, step: float) -> None:
+        """π += step ∂/∂θ Re(ξ†γ⁵Hω)."""
+        gauge, width = self.gauge, self.gauge.width
+        for t in range(1, len(gauge.links) - 1):
+            u, w, pi = gauge.links[t], self.quarks.weights[t], self.values[t - 1]
+            xi, omega, xi_above, omega_above = (
+                self.xi[t],
+                self.omega[t],
+                self.xi[t + 1],
+                self.omega[t + 1],
+            )
+            for x in range(width):
+                s = site(x, width, gauge.orders)
+                along = conj(load(xi_above, 2 * x + 1)) * load(omega, 2 * x)
+                along = fma(conj(load(omega_above, 2 * x + 1)), load(xi, 2 * x), along)
+                size = step * link(w, x, TIME).real
+                _add(pi, 2 * x + TIME, size, (along * link(u, x, TIME)).real)
+                along = conj(s.from_right(spin_difference(xi, s.right))) * spin_sum(omega, x)
+                along = fma(
+                    conj(s.from_right(spin_difference(omega, s.right))), spin_sum(xi, x), along
+                )
+                size = -step * link(w, x, SPACE).real
+                _add(pi, 2 * x + SPACE, size, (along * link(u, x, SPACE)).real)
+
+
+@inline
+def _add(pi: Field, i: int, size: Vector, force: Vector) -> None:
+    store(pi, i, fma(size, force, load_real(pi, i)))

@@ -1,7 +1,5 @@
 """The quarks' parameters, and their operator on a given gauge field: Q, or the even-odd Q̂."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,14 +7,17 @@ from numpy.typing import NDArray
 
 from lba_mpi.numerics.mixed import Places, Rounding, convert
 from lba_mpi.numerics.space import Field, Space
-from lba_mpi.parallel.distributions import gaussians
+from lba_mpi.parallel.halo import Halo
+from lba_mpi.parallel.jit import kernel
 from lba_mpi.parallel.random import Stream
-from lba_mpi.parallel.simd import aligned_zeros
+from lba_mpi.parallel.simd import aligned_zeros, load, store, vectors_in
+from lba_mpi.parallel.simd.native import copy_array
+from lba_mpi.parallel.structs import Struct
 from lba_mpi.parallel.sums import share_lines
 from lba_mpi.schwinger.gauge import Gauge
 from lba_mpi.schwinger.lattice import SPACE, TIME, Lattice
 from lba_mpi.schwinger.schur import Schur
-from lba_mpi.schwinger.tiling import EVEN, ODD, Pairs, Tiling
+from lba_mpi.schwinger.tiling import EVEN, ODD, Noise, Pairs, Tiling
 from lba_mpi.schwinger.wilson import Wilson
 
 GAMMA0 = np.array([[1, 0], [0, -1]], complex)
@@ -30,67 +31,126 @@ def times_gamma5(psi: Pairs) -> Pairs:
     return psi[..., ::-1] * np.array([1j, -1j])
 
 
-class Quarks:
+class Quarks(Struct):
     """With Q = c₀γ⁵(1 − H), on whole spinors."""
 
     even_odd = False
 
+    c0: float
+    space: Space
+    rounding: Rounding
+    weights: Field  # hop / link, laid out as the links
+    q: Any  # the operator that `operator` fills
+    spare: Any  # and `kept`
+    single: Any  # and `in_single`
+    has_links_layout: bool  # in its hops
+    to_hops: Places  # from that layout to theirs
+    to_links: Places  # and back
+    to_single_hops: Places
+    links_halo: Halo
+    scratch: tuple[Field, Field]  # laid out as the links, and as a spinor
+
     def __init__(
-        self, lattice: Lattice, kappa: float, c_M: float, antiperiodic: bool, in_space: bool = True
+        self,
+        lattice: Lattice,
+        kappa: float,
+        c_M: float,
+        antiperiodic: bool,
+        in_space: bool = True,
+        systems: int = 1,
     ) -> None:
-        """Quarks that are `antiperiodic` are so in time, and perhaps `in_space` too."""
+        """Quarks that are `antiperiodic` are so in time, and perhaps `in_space` too.
+
+        `systems` is as for a `Tiling`.
+        """
         self.lattice, self.kappa = lattice, kappa
         reach = (4 * kappa) ** 2 if self.even_odd else 4 * kappa  # ‖H‖ ≤ 4κ on every field
         self.c0 = 1 / ((1 + reach) * c_M)
         # Bounds on the spectrum of the operator's square.
         self.lowest, self.highest = (self.c0 * max(1 - reach, 0)) ** 2, 1 / c_M**2
 
-        self.weights = lattice.pairs() + np.array([2 * kappa, kappa])
+        self._weights = weights = lattice.pairs() + np.array([2 * kappa, kappa])
         if antiperiodic:
-            self.weights[lattice.grid.coordinates(0) == lattice.T - 1, :, TIME] *= -1
+            weights[lattice.grid.coordinates(0) == lattice.T - 1, :, TIME] *= -1
         if antiperiodic and in_space:
-            self.weights[:, -1, SPACE] *= -1
+            weights[:, -1, SPACE] *= -1
+        self.weights, self.links_halo = lattice.tiling.pack(weights), lattice.tiling.halo
 
-        spinors, hops = ((ODD,), (EVEN, ODD)) if self.even_odd else ((), ())
-        self.tiling, single, self._hop_tiling, self._single_hop_tiling = (
-            Tiling(lattice.grid, lattice.L, dtype, parities)
-            for parities in (spinors, hops)
+        self.tiling, single, self._hop_tiling, single_hops = (
+            Tiling(lattice.grid, lattice.L, dtype, parities, systems)
+            for parities in (((ODD,), (EVEN, ODD)) if self.even_odd else ((), ()))
             for dtype in (np.float64, np.float32)
         )
-        self.space, self.single_space = self.tiling.space, single.space
-        self.rounding = Rounding(_places(single, self.tiling), _places(self.tiling, single))
-        self._hop_places = _places(self._single_hop_tiling, self._hop_tiling)
-        self._build, self._build_single = self._builder(self.tiling), self._builder(single)
-        self._hop_unit = 1.0 if self.even_odd else self.c0  # of the hops in an operator
-        self._operator_weights = self._hop_unit * self.weights
+        tiling, hops = self.tiling, self._hop_tiling
+        self.space, self.single_space = tiling.space, single.space
+        self.rounding = Rounding(single.places_in(tiling), tiling.places_in(single))
+        self.to_hops, self.to_links = hops.places_in(lattice.tiling), lattice.tiling.places_in(hops)
+        self.has_links_layout = hops.stretches == lattice.tiling.stretches
+        self.to_single_hops = single_hops.places_in(hops)
+        self.q, self.spare = (self._blank(tiling, hops.space.zeros()) for _ in range(2))
+        self.single = self._blank(single, single_hops.space.zeros())
+        self.scratch = lattice.tiling.space.zeros(), self.space.zeros()
+        self._noise = Noise(lattice.first, tiling.places[0])
 
     def gaussian_spinor(self, stream: Stream) -> Field:
         """Drawn with density ∝ exp(−χ†χ)."""
-        lattice = self.lattice
-        return self.tiling.pack(
-            gaussians(stream, lattice.times, 2 * lattice.L).reshape(-1, lattice.L, 2)
-        )
+        self._noise.fill((spinor := self.space.zeros())[1:-1], stream)
+        return spinor
 
-    def hops(self, gauge: Gauge) -> Pairs:
-        """u₀ = ±2κ U₀ and u₁ = ±κ U₁, ghosts included."""
-        return gauge.links * self.weights
+    def hops(self, links: Field) -> Pairs:
+        """u₀ = ±2κ U₀ and u₁ = ±κ U₁, as [t, x, μ] on this rank's slices."""
+        return self.lattice.tiling.unpack(links[1:-1]) * self._weights[1:-1]
 
+    @kernel
+    def weigh(self, hops: Field, links: Field) -> None:
+        """The same in the links' layout, ghosts included."""
+        for i in range(vectors_in(links)):
+            store(hops, i, load(self.weights, i).real * load(links, i))
+
+    @kernel
     def operator(self, gauge: Gauge) -> Any:
-        """The operator on the links as they are now; it keeps its own copy of them."""
-        return self._build(self._hop_tiling.pack(gauge.links * self._operator_weights))
+        """The operator on the links as they are now. It holds until a call with other links."""
+        return self.operator_on(gauge.links)
 
+    @kernel
+    def operator_on(self, links: Field) -> Any:
+        if self.has_links_layout:
+            self.weigh(self.q.hops, links)
+        else:
+            self.weigh(self.scratch[0], links)
+            convert(self.q.hops, self.scratch[0], self.to_hops)
+        return self.q
+
+    @kernel
     def kept(self, q: Any) -> Any:
-        return q
+        """A copy that holds until the next call of this method."""
+        copy_array(self.spare.hops, q.hops)
+        return self.spare
 
-    def completed(self, q: Any, spinor: Field) -> Pairs:
-        """[t, x, spin] on all sites, ghosts included. Collective."""
-        q.halo.fill(spinor)
-        return self.tiling.unpack(spinor)
+    @kernel
+    def in_single(self, q: Any) -> Any:
+        """The operator rounded to single precision, in which it then does all its arithmetic."""
+        convert(self.single.hops, q.hops, self.to_single_hops)
+        return self.single
+
+    @kernel
+    def complete(self, out: Field, spinor: Field) -> None:
+        """A spinor of either precision on all sites, laid out as the links. Collective."""
+        if spinor.itemsize == 8:
+            self.spread(out, spinor.view(np.float64))  # which it is, as the compiler is to see
+        else:
+            convert(self.scratch[1], spinor, self.rounding.of_double)
+            self.spread(out, self.scratch[1])
+        self.links_halo.fill(out)
+
+    @kernel
+    def spread(self, out: Field, spinor: Field) -> None:
+        convert(out, spinor, self.to_links)
 
     def matrix(self, q: Any) -> Complex:
         """The operator as a dense matrix on every rank, for small lattices. Collective."""
         lattice, own = self.lattice, self._hop_tiling.unpack(q.hops[1:-1])
-        hops = self.c0 / self._hop_unit * share_lines(lattice.grid, own).reshape(-1, 2)
+        hops = self.c0 * share_lines(lattice.grid, own).reshape(-1, 2)
         sites, one = np.arange(lattice.volume), np.eye(2)
         forward = np.zeros((lattice.volume, 2, lattice.volume, 2), complex)
         for mu, projector in (TIME, (one + GAMMA0) / 2), (SPACE, one + GAMMA1):
@@ -100,22 +160,15 @@ class Quarks:
         diagonal = np.kron(np.eye(lattice.volume, dtype=complex), GAMMA5)
         return np.asarray(self.c0 * diagonal - half - half.conj().T, complex)
 
-    def in_single(self, q: Any) -> Any:
-        """The operator rounded to single precision, in which it then does all its arithmetic."""
-        return self._build_single(
-            _converted(self._single_hop_tiling.space, q.hops, self._hop_places)
-        )
-
     def to_single(self, spinor: Field) -> Field:
         return _converted(self.single_space, spinor, self.rounding.of_single)
 
     def to_double(self, spinor: Field) -> Field:
         return _converted(self.space, spinor, self.rounding.of_double)
 
-    def _builder(self, tiling: Tiling) -> Callable[[Field], Any]:
-        """What makes an operator of its hops."""
+    def _blank(self, tiling: Tiling, hops: Field) -> Any:
         ring = aligned_zeros((4, tiling.space.row.size), tiling.dtype)
-        return partial(Wilson, tiling.space, self.c0, tiling.halo, ring)
+        return Wilson(tiling.space, self.c0, tiling.halo, ring, hops)
 
 
 class EvenOddQuarks(Quarks):
@@ -123,10 +176,16 @@ class EvenOddQuarks(Quarks):
 
     even_odd = True
 
-    def completed(self, q: Schur, spinor: Field) -> Pairs:
-        """The even sites get Hψ, so that (1 − H)ψ = 0 there."""
-        q.complete(even := q.work[0], spinor)
-        return self.tiling.unpack(spinor, self.tiling.complement.unpack(even))
+    @kernel
+    def spread(self, out: Field, odd: Field) -> None:
+        """The even sites get Hψ by the last `operator`, so that (1 − H)ψ = 0 there."""
+        q, even = self.q, self.q.work[0]
+        q.hop(even, odd, EVEN)
+        for t in range(1, len(out) - 1):
+            pair = (odd[t], even[t]) if (q.first + t - 1) & 1 else (even[t], odd[t])
+            for j in range(vectors_in(odd[t]) // 2):
+                for i in range(4):
+                    store(out[t], 4 * j + i, load(pair[i // 2], 2 * j + i % 2))
 
     def matrix(self, q: Schur) -> Complex:
         whole = super().matrix(q)
@@ -135,13 +194,11 @@ class EvenOddQuarks(Quarks):
         inverse, across = whole[np.ix_(even, even)] / self.c0**2, whole[np.ix_(even, odd)]
         return np.asarray(whole[np.ix_(odd, odd)] - across.conj().T @ inverse @ across, complex)
 
-    def _builder(self, tiling: Tiling) -> Callable[[Field], Any]:
+    def _blank(self, tiling: Tiling, hops: Field) -> Any:
         work = aligned_zeros((2, *tiling.space.zeros().shape), tiling.dtype)
-        return partial(Schur, tiling.space, self.c0, self.lattice.first, tiling.halo, work)
-
-
-def _places(tiling: Tiling, source: Tiling) -> Places:
-    return Places(tiling.places_in(source)[None], np.zeros(1, np.int64))
+        return Schur(
+            tiling.space, self.c0, self.lattice.first, tiling.halo, tiling.orders, work, hops
+        )
 
 
 def _converted(space: Space, field: Field, places: Places) -> Field:

@@ -10,61 +10,61 @@ from typing import NamedTuple
 from lba_mpi.numerics.space import Field, Space
 from lba_mpi.parallel.halo import Halo
 from lba_mpi.parallel.jit import inline, kernel
-from lba_mpi.parallel.simd import (
-    Vector,
-    conj,
-    fma,
-    lanes_of,
-    load,
-    roll,
-    store,
-    times_i,
-    vectors_in,
-)
-from lba_mpi.schwinger.tiling import EVEN, ODD
-from lba_mpi.schwinger.wilson import Mix, spin_difference, spin_sum
+from lba_mpi.parallel.simd import conj, fma, lanes_of, load, permute, store, vectors_in
+from lba_mpi.parallel.structs import Struct
+from lba_mpi.schwinger.tiling import EVEN, LEFTWARDS, ODD, RIGHTWARDS, Orders
+from lba_mpi.schwinger.wilson import Mix, mixed, spin_difference, spin_sum, times_gamma5
+
+
+class _Pass(NamedTuple):
+    """out = Hψ; or with a `mix`, γ⁵(v − Hψ) mixed with others."""
+
+    out: Field
+    psi: Field
+    u: Field
+    v: Field
+    orders: Orders
+    width: int
 
 
 @inline
-def _hopped(
-    psi: Field, u: Field, width: int, t: int, i: int, parity: int, shift: int
-) -> tuple[Vector, Vector]:
-    """Hψ at vector site i of this parity, whose neighbours in x are i + shift − 1 and i + shift."""
-    row, own, other = t * width, (2 * t + parity) * width, (2 * t + 1 - parity) * width
-    behind, ahead, last = i + shift - 1, i + shift, width - 1
-    if behind < 0:
-        left = roll(load(u, 2 * (other + last) + 1) * spin_sum(psi, row + last), 1)
+def _site(p: _Pass, mix: Mix | None, t: int, j: int, shift: int, is_edge: bool) -> None:
+    """Vector site j of a half, whose neighbours in x are j + shift − 1 and j + shift."""
+    psi, u, width, at = p.psi, p.u, p.width, t * p.width + j
+    own = 2 * at + shift  # the same site among the hops
+    if is_edge and shift == 0:
+        left = load(u, 2 * (own + 2 * width - 1) + 1) * spin_sum(psi, at + width - 1)
+        left = permute(left, p.orders, RIGHTWARDS)
     else:
-        left = load(u, 2 * (other + behind) + 1) * spin_sum(psi, row + behind)
-    if ahead > last:
-        right = conj(load(u, 2 * (own + i) + 1)) * roll(spin_difference(psi, row), -1)
+        left = load(u, 2 * (own - 1) + 1) * spin_sum(psi, at + shift - 1)
+    if is_edge and shift == 1:
+        ahead = permute(spin_difference(psi, at + 1 - width), p.orders, LEFTWARDS)
     else:
-        right = conj(load(u, 2 * (own + i) + 1)) * spin_difference(psi, row + ahead)
-    below, above = load(psi, 2 * (row - width + i)), load(psi, 2 * (row + width + i) + 1)
-    h0 = fma(load(u, 2 * (other - 2 * width + i)), below, left) + right
-    return h0, fma(conj(load(u, 2 * (own + i))), above, left) - right
+        ahead = spin_difference(psi, at + shift)
+    right = conj(load(u, 2 * own + 1)) * ahead
+    h0 = fma(load(u, 2 * (own - 2 * width)), load(psi, 2 * (at - width)), left + right)
+    h1 = fma(conj(load(u, 2 * own)), load(psi, 2 * (at + width) + 1), left - right)
+    if mix is not None:
+        h0, h1 = mixed(times_gamma5((load(p.v, 2 * at) - h0, load(p.v, 2 * at + 1) - h1)), mix, at)
+    store(p.out, 2 * at, h0)
+    store(p.out, 2 * at + 1, h1)
 
 
 @inline
-def _slices(
-    width: int, q: "Schur", out: Field, psi: Field, parity: int, v: Field, mix: Mix | None
-) -> None:
-    """out = Hψ, or a γ⁵(v − Hψ) + b x + c y with `mix` = (a, b, x, c, y)."""
-    for t in range(1, len(psi) - 1):
-        shift = (q.first + t - 1 + parity) & 1
-        for i in range(width):
-            h0, h1 = _hopped(psi, q.hops, width, t, i, parity, shift)
-            at = 2 * (t * width + i)
-            if mix is not None:
-                a, b, x, c, y = mix
-                m0, m1 = times_i(load(v, at + 1) - h1), times_i(h0 - load(v, at))
-                if b == 0 and c == 0:
-                    h0, h1 = a * m0, a * m1
-                else:
-                    h0 = fma(a, m0, fma(b, load(x, at), c * load(y, at)))
-                    h1 = fma(a, m1, fma(b, load(x, at + 1), c * load(y, at + 1)))
-            store(out, at, h0)
-            store(out, at + 1, h1)
+def _slice(p: _Pass, mix: Mix | None, t: int, shift: int) -> None:
+    for j in range(1 - shift, p.width - shift):
+        _site(p, mix, t, j, shift, False)
+    _site(p, mix, t, shift * (p.width - 1), shift, True)
+
+
+@inline
+def _slices(p: _Pass, mix: Mix | None, shift: int) -> None:
+    """In pairs, so that the compiler knows each one's shift. That of the first is given."""
+    for t in range(1 - shift, len(p.psi) - 1, 2):
+        if t > 0:
+            _slice(p, mix, t, 0)
+        if t + 2 < len(p.psi):
+            _slice(p, mix, t + 1, 1)
 
 
 @inline
@@ -72,29 +72,24 @@ def _pass(q: "Schur", out: Field, psi: Field, parity: int, v: Field, mix: Mix | 
     q.halo.fill(psi)
     width, usual = vectors_in(psi[0]) // 2, max(8 // lanes_of(psi), 1)
     if width == usual:  # that of L = 16, as in `wilson`
-        _slices(usual, q, out, psi, parity, v, mix)
+        _slices(_Pass(out, psi, q.hops, v, q.orders, usual), mix, (q.first + parity) & 1)
     else:
-        _slices(width, q, out, psi, parity, v, mix)
+        _slices(_Pass(out, psi, q.hops, v, q.orders, width), mix, (q.first + parity) & 1)
 
 
-class Schur(NamedTuple):
+class Schur(Struct):
     space: Space
     c0: float
     first: int  # the time of this rank's first slice
     halo: Halo
+    orders: Orders
     work: Field  # two half spinors
-    hops: Field  # u, in rows of an even and an odd half, ghosts filled
+    hops: Field  # u, in a tiling of both parities, ghosts filled
 
     @kernel
     def hop(self, out: Field, psi: Field, parity: int) -> None:
         """out = Hψ, on the sites of this parity."""
         _pass(self, out, psi, parity, psi, None)
-
-    @kernel
-    def complete(self, even: Field, odd: Field) -> None:
-        """even = H odd. Fills the ghosts of both."""
-        self.hop(even, odd, EVEN)
-        self.halo.fill(even)
 
     @kernel
     def mix(self, out: Field, a: float, psi: Field, b: float, v: Field, c: float, w: Field) -> None:
@@ -112,3 +107,14 @@ class Schur(NamedTuple):
         """out = (a Q̂² + b) v + c w."""
         self.mix(self.work[1], 1.0, v, 0.0, v, 0.0, v)
         self.mix(out, a, self.work[1], b, v, c, w)
+
+
+class Hopping(NamedTuple):
+    """K = H_oe H_eo."""
+
+    q: Schur
+
+    @kernel
+    def apply(self, out: Field, v: Field) -> None:
+        self.q.hop(self.q.work[0], v, EVEN)
+        self.q.hop(out, self.q.work[0], ODD)

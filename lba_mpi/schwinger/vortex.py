@@ -14,9 +14,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from lba_mpi.parallel.distributions import uniforms
+from lba_mpi.parallel.distributions import common_uniforms
 from lba_mpi.parallel.jit import kernel
-from lba_mpi.parallel.random import COMMON, Stream
+from lba_mpi.parallel.random import Stream
 from lba_mpi.schwinger.gauge import Gauge
 from lba_mpi.schwinger.lattice import SPACE, TIME, Lattice, Pairs
 
@@ -49,9 +49,9 @@ def _angles(first: int, T: int, x0: int, cosines: Reals, green: Reals, out: Real
 
 
 @kernel
-def _turn(links: Pairs, angles: Reals, out: Pairs) -> None:
-    for t, x, mu in np.ndindex(out.shape):
-        out[t, x, mu] = links[t, x, mu] * cmath.rect(1.0, angles[t, x, mu])
+def _turn(links: Pairs, angles: Reals) -> None:
+    for t, x, mu in np.ndindex(links.shape):
+        links[t, x, mu] *= cmath.rect(1.0, angles[t, x, mu])
 
 
 class Vortex:
@@ -79,9 +79,8 @@ class Vortex:
         Moving the origin by one site turns the Polyakov loops by 2π/L or 2π/T. Constant angles fill
         the gaps between these steps, so that both loops get uniformly random phases.
         """
-        sign, t, x, *phases = uniforms(stream, COMMON, 5)
+        sign, t, x, *phases = common_uniforms(stream, 5)
         angles = self.angles(int(t * self.lattice.T), int(x * self.lattice.L))
         angles += (np.array(phases) - 0.5) * (2 * math.pi / self.lattice.volume)
-        links = np.empty_like(gauge.own)
-        _turn(gauge.own, angles if sign < 0.5 else -angles, links)
+        _turn(links := gauge.own, angles if sign < 0.5 else -angles)
         return links

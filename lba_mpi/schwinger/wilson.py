@@ -8,8 +8,6 @@ With the hops u₀ = ±2κ U₀ and u₁ = ±κ U₁, whose signs are the bounda
 and γ⁵ψ = (iψ₁, −iψ₀).
 """
 
-from typing import NamedTuple
-
 from lba_mpi.numerics.space import Field, Space
 from lba_mpi.parallel.halo import Halo
 from lba_mpi.parallel.jit import inline, kernel
@@ -24,8 +22,14 @@ from lba_mpi.parallel.simd import (
     times_i,
     vectors_in,
 )
+from lba_mpi.parallel.structs import Struct
 
+PLAIN, ADJOINT, HERMITEAN = range(3)
+"""With M = 1 − H: Mψ, and the mixes of M†ψ and of γ⁵Mψ."""
+
+Spinor = tuple[Vector, Vector]
 Mix = tuple[float, float, Field, float, Field]
+"""(a, b, v, c, w), which make a ψ + b v + c w of a ψ."""
 
 
 @inline
@@ -39,74 +43,98 @@ def spin_difference(psi: Field, i: int) -> Vector:
 
 
 @inline
+def times_gamma5(m: Spinor) -> Spinor:
+    return times_i(m[1]), -times_i(m[0])
+
+
+@inline
+def mixed(q: Spinor, mix: Mix, i: int) -> Spinor:
+    """With vector site i of the others."""
+    a, b, v, c, w = mix
+    if b == 0 and c == 0:
+        return a * q[0], a * q[1]
+    q0 = fma(a, q[0], fma(b, load(v, 2 * i), c * load(w, 2 * i)))
+    return q0, fma(a, q[1], fma(b, load(v, 2 * i + 1), c * load(w, 2 * i + 1)))
+
+
+@inline
+def _towards(psi: Field, i: int, is_sum: bool) -> Vector:
+    return spin_sum(psi, i) if is_sum else spin_difference(psi, i)
+
+
+@inline
 def _slice(
-    q: "Wilson",
+    u: Field,
     width: int,
     t: int,
     out: Field,
     row: int,
     psi: Field,
     rows: tuple[int, int, int],
-    mix: Mix | None,
+    task: int,
+    mix: Mix,
 ) -> None:
-    """Slice t of Qψ, or of a Qψ + b v + c w with `mix` = (a, b, v, c, w), into a row of `out`.
+    """Slice t of the `task` into a row of `out`. ψ's slices below, here and above are in `rows`.
 
-    ψ's slices below, here and above are in these `rows`. The sums are arranged so that few
-    operations wait for one another.
+    H† is H with the two projections of each direction exchanged.
     """
-    u, c0, last = q.hops, q.c0, width - 1
     below, here, above = rows[0] * width, rows[1] * width, rows[2] * width
-    at, before = t * width, max(t - 1, 0) * width
-    left = roll(load(u, 2 * (at + last) + 1) * spin_sum(psi, here + last), 1)
+    at, before, last, is_plain = t * width, max(t - 1, 0) * width, width - 1, task != ADJOINT
+    left = roll(load(u, 2 * (at + last) + 1) * _towards(psi, here + last, is_plain), 1)
     for i in range(width):
         if i < last:
-            ahead = spin_difference(psi, here + i + 1)
+            ahead = _towards(psi, here + i + 1, not is_plain)
         else:
-            ahead = roll(spin_difference(psi, here), -1)
-        j = 2 * (at + i)
-        right = conj(load(u, j + 1)) * ahead
-        q0 = fma(c0, times_i(load(psi, 2 * (here + i) + 1)), -times_i(left))
-        q1 = fma(-c0, times_i(load(psi, 2 * (here + i))), times_i(left))
-        q0 = fma(-conj(load(u, j)), times_i(load(psi, 2 * (above + i) + 1)), q0) + times_i(right)
-        q1 = fma(load(u, 2 * (before + i)), times_i(load(psi, 2 * (below + i))), q1)
-        q1 += times_i(right)
-        left = load(u, j + 1) * spin_sum(psi, here + i)
-        if mix is not None:
-            a, b, v, c, w = mix
-            q0 = fma(a, q0, fma(b, load(v, j), c * load(w, j)))
-            q1 = fma(a, q1, fma(b, load(v, j + 1), c * load(w, j + 1)))
-        store(out, 2 * (row * width + i), q0)
-        store(out, 2 * (row * width + i) + 1, q1)
+            ahead = roll(_towards(psi, here, not is_plain), -1)
+        j, p0, p1 = 2 * (at + i), load(psi, 2 * (here + i)), load(psi, 2 * (here + i) + 1)
+        right, u_below, u_above = (
+            conj(load(u, j + 1)) * ahead,
+            load(u, 2 * (before + i)),
+            conj(load(u, j)),
+        )
+        if is_plain:
+            m0 = fma(-u_below, load(psi, 2 * (below + i)), p0) - (left + right)
+            m = m0, fma(-u_above, load(psi, 2 * (above + i) + 1), p1) - (left - right)
+        else:
+            m0 = fma(-u_above, load(psi, 2 * (above + i)), p0) - (right + left)
+            m = m0, fma(-u_below, load(psi, 2 * (below + i) + 1), p1) - (right - left)
+        left = load(u, j + 1) * (p0 + p1 if is_plain else p0 - p1)
+        if task != PLAIN:
+            m = mixed(m if task == ADJOINT else times_gamma5(m), mix, at + i)
+        store(out, 2 * (row * width + i), m[0])
+        store(out, 2 * (row * width + i) + 1, m[1])
 
 
 @inline
 def _apply(q: "Wilson", width: int, out: Field, v: Field) -> None:
+    mix = q.c0, 0.0, v, 0.0, v
     for t in range(1, len(v) - 1):
-        _slice(q, width, t, out, t, v, (t - 1, t, t + 1), None)
+        _slice(q.hops, width, t, out, t, v, (t - 1, t, t + 1), HERMITEAN, mix)
 
 
 @inline
 def _square(q: "Wilson", width: int, out: Field, v: Field, mix: Mix) -> None:
-    """Q v lives for three slices in the ring.
+    """Q² ∝ M†M, where M v lives for a few slices in the ring.
 
     It is needed in the ghost slices too, but only the component that does not reach further out,
     since Q² has no straight two-link term.
     """
-    top = len(v) - 1
-    for t in range(top + 1):
-        _slice(q, width, t, q.ring, t & 3, v, (max(t - 1, 0), t, min(t + 1, top)), None)
-        if t >= 2:
-            _slice(q, width, t - 1, out, t - 1, q.ring, ((t - 2) & 3, (t - 1) & 3, t & 3), mix)
+    u, ring, top = q.hops, q.ring, len(v) - 1
+    for t in range(2):
+        _slice(u, width, t, ring, t, v, (0, t, t + 1), PLAIN, mix)
+    for t in range(1, top):
+        _slice(u, width, t + 1, ring, (t + 1) & 3, v, (t, t + 1, min(t + 2, top)), PLAIN, mix)
+        _slice(u, width, t, out, t, ring, ((t - 1) & 3, t & 3, (t + 1) & 3), ADJOINT, mix)
 
 
-class Wilson(NamedTuple):
+class Wilson(Struct):
     """The loops are compiled a second time for L = 16: unrolled, they are a tenth faster."""
 
     space: Space
     c0: float
     halo: Halo
     ring: Field  # four slices of scratch
-    hops: Field  # c₀u, laid out as a spinor, ghosts filled
+    hops: Field  # u, laid out as a spinor, ghosts filled
 
     @kernel
     def apply(self, out: Field, v: Field) -> None:
@@ -122,8 +150,8 @@ class Wilson(NamedTuple):
     def square(self, out: Field, a: float, b: float, v: Field, c: float, w: Field) -> None:
         """out = (a Q² + b) v + c w, in one pass and with one exchange."""
         self.halo.fill(v)
-        width, usual = vectors_in(v[0]) // 2, 16 // lanes_of(v)
+        width, usual, mix = vectors_in(v[0]) // 2, 16 // lanes_of(v), (a * self.c0**2, b, v, c, w)
         if width == usual:
-            _square(self, usual, out, v, (a, b, v, c, w))
+            _square(self, usual, out, v, mix)
         else:
-            _square(self, width, out, v, (a, b, v, c, w))
+            _square(self, width, out, v, mix)

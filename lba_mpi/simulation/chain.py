@@ -177,7 +177,7 @@ class Chain:
         return {name: header[name] for name in ("log_weight", "sign") if name in header}
 
     def _fields(self) -> dict[str, Distributed]:
-        own_lines = self.model.grid.lines()[self.model.grid.interior]
+        own_lines = self.model.grid.own_lines
         states = {name: _Rows(states, own_lines) for name, states in self._ranlux().items()}
         return {"links": self.model.gauge, **self.algorithm.fields(), **states}
 

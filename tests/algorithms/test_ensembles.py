@@ -98,10 +98,14 @@ def test_hmc(kappa, settings):
 
 
 def test_hmc_with_the_wrong_pseudofermions_fails(monkeypatch):
-    twisted = Pseudofermion._twisted
-    monkeypatch.setattr(
-        Pseudofermion, "_twisted", lambda self, q, mass, v: twisted(self, q, 0.1, v)
-    )
+    refresh = Pseudofermion.refresh
+
+    def twisted(self, stream):
+        self.mass = 0.1
+        action, self.mass = refresh(self, stream), 0.0
+        return action
+
+    monkeypatch.setattr(Pseudofermion, "refresh", twisted)
     creutz = mean(np.exp(-run({"name": "hmc", "steps": 5}, updates=1500)["delta_h"]))
     assert abs(creutz.value - 1) > SIGMAS * creutz.dvalue
 
@@ -112,7 +116,7 @@ def test_quenched_plaquette(update, rng):
     beta, sectors = 4.0, np.arange(-10, 11)  # the finite volume shifts the plaquette by 0.003
     weights = special.iv(sectors, beta) ** 16
     exact = np.average(special.ivp(sectors, beta) / special.iv(sectors, beta), weights=weights)
-    chain = chain_for({"name": "quenched", "update": update}, beta=beta, rng=rng, updates=3000)
+    chain = chain_for({"name": "quenched", "update": update}, beta=beta, rng=rng, updates=9000)
     plaquette = History(chain).average("plaquette")
     assert plaquette.value == pytest.approx(exact, abs=SIGMAS * plaquette.dvalue)
     assert plaquette.dvalue < 0.0015

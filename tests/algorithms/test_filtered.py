@@ -59,13 +59,13 @@ def local_action(chain):
     bosons, links = chain.algorithm.bosons, chain.model.gauge.own
     pairs = zip(boson_matrices(chain, links), np.moveaxis(bosons.own, 2, 0), strict=True)
     of_bosons = sum(np.linalg.norm(m @ phi.ravel()) ** 2 for m, phi in pairs)
-    return of_bosons + dense.gauge_action(links, bosons.shifted.beta)
+    return of_bosons + dense.gauge_action(links, bosons.links.beta)
 
 
 @pytest.mark.parametrize(("L", "T"), [(6, 6), (4, 6), (6, 4)])
 def test_bosons_shift_and_correction_make_up_the_determinant(L, T):
     chain, _ = thermalised(L=L, T=T)
-    shift, rests = chain.algorithm.bosons.shifted.beta - chain.job.beta, []
+    shift, rests = chain.algorithm.bosons.links.beta - chain.job.beta, []
     assert (shift > 0.02) if min(L, T) > 4 else (shift == 0)
     for seed in range(3):
         links = dense.random_links(L, T, seed, spread=1.0 + seed)
@@ -113,7 +113,8 @@ def test_the_exponent_and_its_bounds_hold_against_dense_matrices(n, kappa):
     series, matrices = [], []
     for links in gauge.own.copy(), dense.random_links(6, 6, spread=0.3):
         gauge.assign(links)
-        series.append(correction.a(quarks.operator(gauge)))
+        q = quarks.operator(gauge)
+        series.append(correction.a(q if series else quarks.kept(q)))
         matrices.append(k_and_a(chain, links)[1])
     chi, solver = correction.noise(0), correction.solver
     eta, rounding = matrices[0] @ on_odd_sites(chain, chi), 1e-4 if n > 20 else 1e-11

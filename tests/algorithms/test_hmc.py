@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from lba_mpi.algorithms.integrators import Level, Term, integrate
+from lba_mpi.algorithms.integrators import Level, Term, follow, plan
 from lba_mpi.algorithms.solvers import SingleSolver
 from lba_mpi.errors import SimulationError
 from lba_mpi.parallel.random import Generator
+from lba_mpi.parallel.simd import LANES
 from tests import dense
 from tests.chains import History, chain_for
 from tests.models import on_any_ranks, plain_and_even_odd
@@ -35,9 +36,9 @@ def test_the_force_on_every_link_is_the_slope_of_the_dense_action(comm, boundary
     slopes = [(action(at, 1e-5) - action(at, -1e-5)) / 2e-5 for at in np.ndindex(links.shape)]
     quarks.kick(1.0)
     plaquettes.kick(1.0)
-    assert_allclose(
-        -chain.algorithm.momenta.values, np.reshape(slopes, links.shape)[lattice.times], atol=1e-7
-    )
+    expected = lattice.tiling.pack(np.reshape(slopes, links.shape)[lattice.times])[1:-1]
+    momenta = chain.algorithm.momenta.values.reshape(-1, LANES)
+    assert_allclose(-momenta, expected.reshape(-1, 2, LANES)[:, 0], atol=1e-7)
     assert_allclose([drawn, quarks.action() + plaquettes.action()], action(), rtol=1e-12)
 
 
@@ -91,7 +92,7 @@ class Logged(Term):
 def test_nested_integrators_are_symmetric_and_take_each_force_once(scheme, moves):
     log = []
     levels = [Level([Logged("outer", log)], 3, scheme), Level([Logged("inner", log)], 2, scheme)]
-    integrate(levels, lambda step: log.append(("move", step)), 0.7)
+    follow(plan(levels, lambda step: log.append(("move", step)), 0.7))
     for name, count in (
         ("outer", 3 * moves + 1),
         ("inner", 6 * moves**2 + 1),
@@ -108,7 +109,7 @@ def test_single_precision_falls_back_near_a_zero_mode(kappa, is_coarse):
     model = chain_for({"name": "hmc", "steps": 1}, 8, 8, kappa=kappa, boundary="periodic").model
     quarks, solver = model.quarks, SingleSolver(model.quarks, 1e-4, 10_000)
     q, b = quarks.operator(model.gauge), quarks.gaussian_spinor(Generator(1).stream("test", 0))
-    x, _ = solver(q, 0.0, b, None)
+    solver.solve(q, 0.0, b, x := quarks.space.zeros(), False)
     q.square(residual := quarks.space.zeros(), -1.0, 0.0, x, 1.0, b)
     assert quarks.space.dot(residual, residual) < 2e-4**2 * quarks.space.dot(b, b)
-    assert ("fallback" in vars(solver)) == is_coarse
+    assert (solver.fallback.cg.double.iterations > 0) == is_coarse

@@ -1,9 +1,12 @@
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lba_mpi import Simulation, make_job
 from lba_mpi.algorithms.corrections import build_correction
+from lba_mpi.algorithms.trajectory import Trajectory
 from lba_mpi.errors import SimulationError
 from tests import dense
 from tests.chains import History, chain_for, mean
@@ -13,17 +16,10 @@ LBA = {"name": "lba", "n": 6, "epsilon": 0.05}
 
 def sweeps_of(chain, number):
     """What one update does, as (which sweep, heatbath, backwards)."""
-    done, real = [], chain.algorithm.sweeps
-
-    def spy(sweep):
-        return lambda stream, backwards: done.append(
-            (sweep.__name__, stream is not None, backwards)
-        )
-
-    chain.algorithm.sweeps = [(spy(sweep), purpose) for sweep, purpose in real]
-    chain.update(number)
-    chain.algorithm.sweeps = real
-    return tuple(done)
+    bosons = Mock(q_ops=0)
+    Trajectory(chain.model, chain.job.algorithm, bosons, chain.generator).run(number)
+    sweeps = (call for call in bosons.mock_calls if call.args)
+    return tuple((name, stream is not None, backwards) for name, (stream, backwards), _ in sweeps)
 
 
 def reverse(sweeps):

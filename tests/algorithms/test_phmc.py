@@ -69,7 +69,7 @@ def test_the_force_is_the_slope_of_the_plain_action(comm, theory, keys, precisio
     ids=lambda settings: settings["correction"],
 )
 def test_exact_corrections_mend_a_poor_polynomial(settings):
-    history = run(POOR | settings, updates=2500)
+    history = run(POOR | settings, updates=6000)
     assert_agrees(history)
     if settings["correction"] == "reweight":  # only then do the links follow exp(−H)
         creutz = mean(np.exp(-history["delta_h"]))

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from lba_mpi.parallel import ranlux
-from lba_mpi.parallel.distributions import common_uniform, gaussians, uniforms, von_mises
+from lba_mpi.parallel.distributions import common_uniform, common_uniforms, gaussians, von_mises
 from lba_mpi.parallel.philox import philox
 from lba_mpi.parallel.random import COMMON, Generator, words
 from lba_mpi.parallel.simd import BATCH, load_batch, store
@@ -74,7 +74,8 @@ def test_ranlux_lines_advance_separately():
 @generators
 def test_uniforms(name):
     generator = Generator(1, name, 1)
-    assert stats.kstest(uniforms(generator.stream("a", 0), 0, 100_000), "uniform").pvalue > UNLIKELY
+    drawn = [common_uniforms(generator.stream("a", update), BATCH) for update in range(12_000)]
+    assert stats.kstest(np.ravel(drawn), "uniform").pvalue > UNLIKELY
     common = [common_uniform(generator.stream("a", update)) for update in range(3000)]
     assert stats.kstest(common, "uniform").pvalue > UNLIKELY
 

@@ -14,7 +14,7 @@ from lba_mpi.job import Chebyshev, Corrected
 from lba_mpi.model import Quarks
 from lba_mpi.numerics.cg import Progress
 from lba_mpi.numerics.chebyshev import MatrixPolynomial
-from lba_mpi.numerics.mixed import MixedConjugateGradient
+from lba_mpi.numerics.mixed import NEAR_ONE_DROP, MixedConjugateGradient
 from lba_mpi.numerics.powers import polynomial_for
 from lba_mpi.numerics.space import Dirac, Field
 from lba_mpi.parallel.random import Generator
@@ -46,7 +46,8 @@ class Correction:
         self.space, self.decides = quarks.space, settings.scheme.decides
         self.flavours = flavours
         self.polynomial = polynomial_for(settings.n, settings.epsilon, flavours)
-        self.cg = MixedConjugateGradient(quarks, settings.tolerance, settings.max_iterations)
+        limits = settings.tolerance, settings.max_iterations
+        self.cg = MixedConjugateGradient(quarks, *limits, NEAR_ONE_DROP)
 
     def __call__(self, old: Dirac, new: Dirac, update: int) -> Record:
         return {}

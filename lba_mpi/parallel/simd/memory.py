@@ -15,10 +15,14 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import DTypeLike, NDArray
 
-from lba_mpi.parallel.simd.vectors import BATCH, BITS, Parts, VectorType, unpack
+from lba_mpi.parallel.simd.vectors import BATCH, BITS, Parts, VectorType, shuffle, unpack
 
 CACHE_LINE = 64
 HUGE_PAGE = 2 << 20
+PERMUTATIONS = {
+    256: ("+avx2", "llvm.x86.avx2.permps"),
+    512: ("+avx512f", "llvm.x86.avx512.permvar.sf.512"),
+}
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> NDArray[Any]:
@@ -86,6 +90,48 @@ def load_real(_: Any, array: Any, index: Any) -> Any:
 def load_batch(_: Any, array: Any, index: Any) -> Any:
     """A batch of reals or of words."""
     return _load(array, VectorType(array.dtype, BATCH))
+
+
+def lane_orders(*orders: NDArray[np.intp]) -> NDArray[np.int32]:
+    """A table for `permute`. Lane j of a result is to be lane order[j] of the vector."""
+    words = BITS // 32 // len(orders[0])  # in a lane
+    return np.array([(words * order[:, None] + range(words)).ravel() for order in orders], np.int32)
+
+
+@intrinsic
+def permute(_: Any, x: Any, orders: Any, index: Any) -> Any:
+    """A vector with its lanes in one of the `lane_orders`.
+
+    x86 has an instruction for it, which LLVM does not find itself.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        floats, words = ir.VectorType(ir.FloatType(), BITS // 32), BITS // 32 // x.lanes
+        table, kind = (
+            signature.replace(args=signature.args[1:]),
+            VectorType(types.int32, floats.count),
+        )
+        order = builder.load(*_addresses(context, builder, table, values[1:], kind), align=4)
+        feature, instruction = PERMUTATIONS.get(BITS, (None, ""))
+
+        def at_once(part: Any) -> Any:
+            prototype = ir.FunctionType(floats, [floats, order.type])
+            function = cgutils.get_or_insert_function(builder.module, prototype, instruction)
+            moved = builder.call(function, [builder.bitcast(part, floats), order])
+            return builder.bitcast(moved, part.type)
+
+        def lane_by_lane(part: Any) -> Any:
+            wanted, moved = shuffle(builder, order, list(range(0, floats.count, words))), part
+            for lane in range(x.lanes):
+                is_it = builder.icmp_signed("==", wanted, wanted.type([words * lane] * x.lanes))
+                moved = builder.select(is_it, shuffle(builder, part, [lane] * x.lanes), moved)
+            return moved
+
+        move = at_once if feature in context.codegen().magic_tuple()[2].split(",") else lane_by_lane
+        parts = unpack(context, builder, values[0], x, x)
+        return Parts(*(part and move(part) for part in parts)).pack(builder)
+
+    return x(x, orders, types.intp), emit
 
 
 @intrinsic

@@ -59,6 +59,21 @@ def copy_bytes(_: Any, target: Any, source: Any, count: Any) -> Any:
 
 
 @intrinsic
+def copy_array(_: Any, target: Any, source: Any) -> Any:
+    """Between two contiguous arrays of the same size and type, which do not overlap."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        to, of = (
+            context.make_array(k)(context, builder, v)
+            for k, v in zip(signature.args, values, strict=True)
+        )
+        cgutils.raw_memcpy(builder, to.data, of.data, of.nitems, of.itemsize)
+
+    fits = target.dtype == source.dtype and target.layout == source.layout == "C"
+    return (types.void(target, source), emit) if fits else None
+
+
+@intrinsic
 def load_acquire(_: Any, address: Any) -> Any:
     """The 64-bit word at an address; what its writer stored before it is visible afterwards."""
 
