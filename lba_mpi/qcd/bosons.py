@@ -62,6 +62,7 @@ class _LocalBosons:
             plane=spinors(),
             noise=spinors(2),
         )
+        self._pulls = np.ascontiguousarray(-2 * quarks.weights.real.T)  # [μ, row]
         self._saved_links = np.empty_like(gauge.links)
         self._is_saved = False
 
@@ -102,8 +103,7 @@ class _LocalBosons:
             gather(b, mu, mu % 2 == backwards, terms)
             if mu < 2:
                 lattice.fill_ghosts(terms[mu])
-            weights = -2 * quarks.weights[:, mu].real
-            join(out, b.hopping, mu, terms[mu % 2], b.rows, lattice.tiling.shades, weights)
+            join(out, b.hopping, mu, terms[mu % 2], b.rows, lattice.tiling.shades, self._pulls[mu])
 
         sweep_links(self.gauge, heatbath, backwards, pull, self.beta)
 
@@ -151,6 +151,8 @@ class _LocalBosons:
 
     def _fill_ghosts(self, k: int) -> None:
         ghosts = self._kernels.ghosts
+        if not len(ghosts.axes):
+            return
         ghosts, rows = (
             ghosts._replace(rows=self.n * ghosts.rows + k),
             self.phi.reshape(-1, *self.phi.shape[2:]),

@@ -40,6 +40,7 @@ from lba_mpi.qcd.su3 import (
     store_triple,
     store_unitary,
 )
+from lba_mpi.qcd.tiling import Table
 
 
 @inline
@@ -59,7 +60,7 @@ def _turn(u: Field, at: int, i: int, j: int, a: Vector, b: Vector) -> None:
     store_triple(u, at + 3 * j, plus_scaled(scaled(conj(a), second), -conj(b), first))
 
 
-@kernel
+@inline
 def _update_plane(
     u: Field,
     v: Field,
@@ -96,6 +97,31 @@ def _update_plane(
         store_unitary(u, at, load_triple(u, at), load_triple(u, at + 3))
 
 
+@kernel
+def _update_links(
+    links: Field,
+    staples: Field,
+    mu: int,
+    parity: int,
+    backwards: bool,
+    heatbath: Stream | None,
+    free: NDArray[np.bool_],
+    lines: Table,
+    parities: Table,
+    shades: Table,
+    originals: Table,
+    turns: Field,
+    parts: Field,
+) -> None:
+    """Those of one direction and parity."""
+    for row in range(len(links)):
+        if free[row, mu]:
+            sites, u, v = shades[parities[row] ^ parity], links[row], staples[row]
+            for at in range(len(sites) * LANES, parts.shape[1]):
+                parts[0, at] = 0  # leftovers would change how many numbers are drawn
+            _update_plane(u, v, mu, sites, backwards, heatbath, lines[row], originals, turns, parts)
+
+
 def sweep_links(
     gauge: Gauge,
     heatbath: Stream | None = None,
@@ -112,6 +138,7 @@ def sweep_links(
     count, coupling = tiling.sites.size // 2, (gauge.beta if beta is None else beta) / 3
     staples, turns = gauge.scratch, tiling.zeros(1, 1)[0]
     parts = np.zeros((4, count + -count % BATCH))
+    tables = gauge.free, lattice.lines, lattice.parities, tiling.shades, tiling.originals
     for mu in range(4)[::order]:
         if pull:
             pull(mu, staples)
@@ -120,11 +147,7 @@ def sweep_links(
         for parity in range(2)[::order]:
             gauge.staples[mu].add(staples, coupling, gauge.links, parity=parity)
             stream = heatbath and heatbath._replace(draw=heatbath.draw + 3 * (2 * mu + parity))
-            for row in np.flatnonzero(gauge.free[:, mu]).tolist():
-                parts[0, count:] = 0  # leftovers would change how many numbers are drawn
-                links = gauge.links[row], staples[row], mu
-                sites, line = tiling.shades[lattice.parities[row] ^ parity], lattice.lines[row]
-                _update_plane(
-                    *links, sites, backwards, stream, line, tiling.originals, turns, parts
-                )
+            _update_links(
+                gauge.links, staples, mu, parity, backwards, stream, *tables, turns, parts
+            )
             gauge.changed()

@@ -80,16 +80,15 @@ class PathSum:
             words[path.slot].append((_factors(path), weights))
         sums = (_horner(Factor(OUT, slot), words[slot]) for slot in words)
         products, missing = list(_with_dressing(chain(*sums))), Factor(LINKS, 0, MISSING)
-        self._table = np.array([[p.target, *p.factors, missing][:4] for p in products])
-        self._weights = np.array([product.weight for product in products])
-        self._to_out = self._table[:, 0, 0] == OUT
-        self._begins = _begins_a_sum(products)
+        table = np.array([[p.target, *p.factors, missing][:4] for p in products])
+        weights, to_out = np.array([p.weight for p in products]), table[:, 0, 0] == OUT
+        self._when_assigning = _begins_a_sum(products)  # which products overwrite their targets
+        self._when_adding = self._when_assigning & ~to_out
 
         tiling, parities = tiling or lattice.tiling, lattice.parities[lattice.own_rows]
-        self._lattice, self._shifts = lattice, tiling.shifts
-        brackets = 1 + self._table[~self._to_out, 0, 1].max(initial=0)
-        self._brackets = tiling.zeros(brackets, 9)
-        self._spare = aligned_zeros((4, 9 * 2 * tiling.lanes), tiling.dtype)
+        self._brackets = tiling.zeros(1 + table[~to_out, 0, 1].max(initial=0), 9)
+        spare = aligned_zeros((4, 9 * 2 * tiling.lanes), tiling.dtype)
+        self._tables = table, weights, lattice.own_rows, lattice.around, tiling.shifts, spare
         self._sites = {None: np.tile(np.arange(len(tiling.sites)), (len(parities), 1))} | {
             parity: tiling.shades[parities ^ parity] for parity in range(2)
         }
@@ -104,32 +103,12 @@ class PathSum:
     ) -> None:
         """out += scale Σ weight × product, at this rank's sites, or at those of one `parity`."""
         fields = links, links if insertions is None else insertions, out, self._brackets
-        self._evaluate(fields, scale, self._begins & ~self._to_out, parity)
+        multiply(fields, scale, self._when_adding, self._sites[parity], *self._tables)
 
     def assign(self, out: Field, scale: float, links: Field) -> None:
         """The same with = for +=, in the paths' slots."""
-        self._evaluate((links, links, out, self._brackets), scale, self._begins, None)
-
-    def _evaluate(
-        self,
-        fields: tuple[Field, ...],
-        scale: float,
-        overwrites: NDArray[np.bool_],
-        parity: int | None,
-    ) -> None:
-        lattice, rows = self._lattice, self._lattice.own_rows
-        weights = self._weights * np.where(self._to_out, scale, 1.0)[:, None]
-        multiply(
-            fields,
-            self._table,
-            weights,
-            overwrites,
-            rows,
-            self._sites[parity],
-            lattice.around,
-            self._shifts,
-            self._spare,
-        )
+        fields = links, links, out, self._brackets
+        multiply(fields, scale, self._when_assigning, self._sites[None], *self._tables)
 
 
 def _horner(target: Factor, words: list[Word], depth: int = 0) -> Iterator[Product]:

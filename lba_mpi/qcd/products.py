@@ -103,18 +103,20 @@ def _on_site(
 @kernel
 def multiply(
     fields: tuple[Field, ...],
+    scale: float,
+    overwrites: NDArray[np.bool_],
+    sites: Table,
     table: Table,
     weights: NDArray[np.float64],
-    overwrites: NDArray[np.bool_],
     rows: Table,
-    sites: Table,
     around: Table,
     shifts: Table,
     spare: Field,
 ) -> None:
     """Product j has the four `Factor`s table[j], and weights[j, row]. Row rows[i] has sites[i].
 
-    `spare` has room for three matrices, and a fourth that is zero.
+    What goes to OUT is also multiplied by `scale`. `spare` has room for three matrices, and a
+    fourth that is zero.
     """
     for i, row in enumerate(rows):
         # What the next row will be the first to read is asked for bit by bit.
@@ -122,7 +124,10 @@ def multiply(
         newest = around[then, 2, 2]
         coming = fields[LINKS][newest], fields[INSERTIONS][newest], fields[OUT][then]
         for j in range(len(table)):
-            weight, overwrite = weights[j, row], overwrites[j]
+            weight, overwrite = (
+                weights[j, row] * (scale if table[j, 0, 0] == OUT else 1),
+                overwrites[j],
+            )
             if weight == 0 and not overwrite:
                 continue
             operands = (
