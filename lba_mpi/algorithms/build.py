@@ -100,13 +100,13 @@ def _levels(
 def _solvers(settings: keys.Hmc, quarks: Quarks) -> Solvers:
     fine = settings.tolerance, settings.max_iterations
     rough = settings.force_tolerance or settings.tolerance, settings.max_iterations
-    if settings.force_precision == "single":
-        return Solvers(
-            MixedSolver(quarks, *fine), SingleSolver(quarks, *rough), settings.extrapolate
-        )
-    action = PlainSolver(quarks, *fine)
-    force = PlainSolver(quarks, *rough) if settings.force_tolerance else action
-    return Solvers(action, force, settings.extrapolate)
+    is_single = settings.force_precision == "single"
+    action = (MixedSolver if is_single else PlainSolver)(quarks, *fine)
+    for_forces = SingleSolver if is_single else PlainSolver
+    probe = force = for_forces(quarks, *rough) if is_single or settings.force_tolerance else action
+    if settings.integrator == "force-gradient":  # it displaces by little, so half the digits do
+        probe = for_forces(quarks, math.sqrt(rough[0]), settings.max_iterations)
+    return Solvers(action, force, probe, settings.extrapolate)
 
 
 def _with_winding(

@@ -100,4 +100,5 @@ class Solvers(NamedTuple):
 
     action: Solver
     force: Solver
+    probe: Solver  # for a force that only displaces the links
     extrapolate: bool = False

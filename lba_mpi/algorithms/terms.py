@@ -1,7 +1,7 @@
 """The terms of the HMC action, for any model."""
 
 from lba_mpi.algorithms.integrators import Term
-from lba_mpi.algorithms.solvers import Solvers
+from lba_mpi.algorithms.solvers import Solver, Solvers
 from lba_mpi.model import EvenSiteMomenta, Momenta, Quarks
 from lba_mpi.numerics.cg import ConjugateGradient
 from lba_mpi.numerics.space import Dirac, Field, square
@@ -57,6 +57,7 @@ class Pseudofermion(Term, Struct):
     xi: Field  # Qω
     history: Field  # the last three ω in a ring, if they are to be extrapolated
     kicks: int = 0  # how many of them there have been
+    has_probed: bool = False
     iterations: int = 0
     q_ops: float = 0.0
 
@@ -94,13 +95,23 @@ class Pseudofermion(Term, Struct):
 
     @kernel
     def kick(self, step: float) -> None:
-        q, guessed = self.quarks.operator(self.momenta.gauge), self.extrapolate()
-        self.count(self.solvers.force.solve(q, self.mass**2, self.eta, self.omega, guessed))
+        self.follow_force(self.solvers.force, step, self.has_probed or self.extrapolate())
+        if len(self.history):
+            self.quarks.space.copy(self.history[self.kicks % 3], self.omega)
+        self.kicks, self.has_probed = self.kicks + 1, False
+
+    @kernel
+    def probe(self, step: float) -> None:
+        """Its ω is the next kick's guess, which is thus a function of the links too."""
+        self.follow_force(self.solvers.probe, step, self.extrapolate())
+        self.has_probed = True
+
+    @kernel
+    def follow_force(self, solver: Solver, step: float, guessed: bool) -> None:
+        q = self.quarks.operator(self.momenta.gauge)
+        self.count(solver.solve(q, self.mass**2, self.eta, self.omega, guessed))
         q.apply(self.xi, self.omega)
         self.momenta.kick_by_quarks(self.weight * step, q, self.xi, self.omega)
-        if len(self.history):
-            q.space.copy(self.history[self.kicks % 3], self.omega)
-        self.kicks += 1
         self.q_ops += 2
 
     @kernel
