@@ -8,7 +8,6 @@ sweep keeps the residual ρ = γ₅(H − d)φ up to date, from which ∂S/∂φ
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +17,7 @@ from lba_mpi.parallel.distributions import fill_gaussians
 from lba_mpi.parallel.jit import inline, kernel
 from lba_mpi.parallel.random import Stream
 from lba_mpi.parallel.simd import LANES, conj, fma, load, prefetch, store
+from lba_mpi.parallel.structs import Struct
 from lba_mpi.qcd.directions import ALL, add_hops
 from lba_mpi.qcd.ghosts import Ghosts
 from lba_mpi.qcd.hopping import Hopping
@@ -27,7 +27,7 @@ Pair = tuple[complex, complex]
 """One number for each chirality."""
 
 
-class BosonKernels(NamedTuple):
+class BosonKernels(Struct):
     phi: Field  # [row, 2k + parity, …]: the pull then reads long runs of memory
     diagonals: NDArray[np.complex128]  # d, as [k, parity, chirality]
     kappa: float

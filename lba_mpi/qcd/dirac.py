@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from lba_mpi.numerics.space import Field, Space
 from lba_mpi.parallel.jit import inline, kernel
 from lba_mpi.parallel.simd import fma, load, store, vectors_in, zero
+from lba_mpi.parallel.structs import Struct
 from lba_mpi.qcd.clover import plus_block_times
 from lba_mpi.qcd.ghosts import Ghosts
 from lba_mpi.qcd.hopping import AHEAD, Hopping, Wanted, hop_plane, unsigned
@@ -73,21 +74,23 @@ def _wanted(
 
 
 @kernel
-def _perform(
+def perform(
     q: "Clover",
     tasks: Tasks,
     even: Field,
     out: Field,
-    a: float,
+    scales: Scales,
     psi: Field,
     b: float,
     v: Field,
     c: float,
     w: Field,
 ) -> None:
-    """even = A_ee⁻¹ Hψ; and if the tasks go back to the odd sites, out = a Q̂ψ + b v + c w."""
+    """even = A_ee⁻¹ Hψ; and if the tasks go back to the odd sites, `out` too.
+
+    out = s (Aψ − H even) + b v + c w, where s is one of the `scales` for each chirality.
+    """
     h, plane, plain, has_blocks = q.hopping, q.plane, b == 0 and c == 0, q.blocks.size > 0
-    scales = a * q.c0, a * q.c0 * q.lower
     sources, targets = (psi, even), (even, out)  # by the parity that is computed
     for task in range(len(tasks)):
         what, parity, row = tasks[task, 0], tasks[task, 1] & 1, unsigned(tasks[task, 2])
@@ -116,42 +119,44 @@ def _perform(
                 _add_terms(target, target, 1 / q.diagonals[row] - 1, target, 0.0, target)
 
 
-class Clover(NamedTuple):
+class Clover(Struct):
     space: Space
     hopping: Hopping
     blocks: Field  # [row, parity]: A⁻¹ on the even sites, and A on the odd ones
     diagonals: NDArray[np.float64]  # A in each row, if there are no blocks
     c0: float
-    lower: float  # γ₅ on the lower spins; +1 takes it out of the operator
     there: Tasks
     there_and_back: Tasks
     ghosts: Ghosts
     work: Field  # two spinors
     plane: Field  # one row
 
+    @kernel
     def complete(self, even: Field, odd: Field) -> None:
         """even = A_ee⁻¹ H odd, so that Mψ = 0 on the even sites. Fills the `Ghosts` of both."""
-        _perform(self, self.there, even, odd, 0.0, odd, 0.0, odd, 0.0, odd)
+        perform(self, self.there, even, odd, (0.0, 0.0), odd, 0.0, odd, 0.0, odd)
 
     @kernel
     def apply(self, out: Field, v: Field) -> None:
         """out = Q̂ v."""
-        _perform(self, self.there_and_back, self.work[0], out, 1.0, v, 0.0, v, 0.0, v)
+        perform(
+            self, self.there_and_back, self.work[0], out, (self.c0, -self.c0), v, 0.0, v, 0.0, v
+        )
 
     @kernel
     def square(self, out: Field, a: float, b: float, v: Field, c: float, w: Field) -> None:
         """out = (a Q̂² + b) v + c w."""
-        even, once = self.work[0], self.work[1]
-        _perform(self, self.there_and_back, even, once, 1.0, v, 0.0, v, 0.0, v)
-        _perform(self, self.there_and_back, even, out, a, once, b, v, c, w)
+        even, once, scale = self.work[0], self.work[1], a * self.c0
+        self.apply(once, v)
+        perform(self, self.there_and_back, even, out, (scale, -scale), once, b, v, c, w)
 
 
 class TwoHops(NamedTuple):
     """K = H_oe H_eo, where A = 1."""
 
-    one_minus: Clover
+    q: Clover
 
     @kernel
     def apply(self, out: Field, v: Field) -> None:
-        m = self.one_minus
-        _perform(m, m.there_and_back, m.work[0], out, -1.0, v, 1.0, v, 0.0, v)
+        q = self.q
+        perform(q, q.there_and_back, q.work[0], out, (-1.0, -1.0), v, 1.0, v, 0.0, v)

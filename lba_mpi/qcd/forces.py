@@ -7,7 +7,7 @@ from all terms of the action first. Then it is taken round the clover leaves onc
 part. In single precision all this has a V of its own, which is added to the staples at the end.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from lba_mpi.numerics.mixed import convert
 from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.jit import inline, kernel
 from lba_mpi.parallel.simd import fma, load, store, vectors_in, zero
+from lba_mpi.parallel.structs import Struct
 from lba_mpi.qcd.clover import BLOCK, add_hermitean_product, plus_entry_times
 from lba_mpi.qcd.dirac import Clover
 from lba_mpi.qcd.gauge import Gauge
@@ -30,13 +31,15 @@ Spinor = tuple[Field, Field]
 """On the even and on the odd sites."""
 
 
-class _Sums(NamedTuple):
+class _Sums(Struct):
     """V and W."""
 
     v: Field
     w: Field
     shades: Table  # of the tiling
     even: Spinor  # scratch
+    rows: Table  # with quarks
+    weights: NDArray[np.complex128]  # of the hops
 
 
 @inline
@@ -69,11 +72,12 @@ def _along(
 
 
 @kernel
-def _add_products(
-    h: Hopping, rows: Table, sums: _Sums, x: Spinor, w: Spinor, scale: float, weights: NDArray[Any]
-) -> None:
-    """For δS = scale Re X†γ₅(δH − δT)Ω."""
-    for row in rows:
+def _add_products(sums: _Sums, q: Clover, xi: Field, omega: Field, step: float) -> None:
+    x, w = (sums.even[0], xi), (sums.even[1], omega)
+    q.complete(*x)
+    q.complete(*w)
+    h, scale, weights = q.hopping, 2 * q.c0 * step, sums.weights
+    for row in sums.rows:
         for shade in range(2):
             _along(0, h, row, shade, sums, x, w, scale * weights[row, 0])
             _along(1, h, row, shade, sums, x, w, scale * weights[row, 1])
@@ -86,9 +90,9 @@ def _add_products(
 
 
 @kernel
-def _to_planes(out: Field, sums: _Sums, rows: Table, parities: Table, spin: NDArray[Any]) -> None:
+def _to_planes(out: Field, sums: _Sums, parities: Table, spin: NDArray[Any]) -> None:
     """O_ab = Σ spin_st W_(t a)(s b) for each plane, so that tr(δT W) = Σ tr(δF O); W = 0."""
-    for row in rows:
+    for row in sums.rows:
         for parity in range(2):
             blocks = sums.w[row, parity]
             for i, site in enumerate(sums.shades[parities[row] ^ parity]):
@@ -154,6 +158,8 @@ class QuarkForces:
             ),
             tiling.shades,
             (tiling.zeros(rows, 12, half=True), tiling.zeros(rows, 12, half=True)),
+            quarks.rows,
+            quarks.weights,
         )
         if quarks.has_clover:
             self._planes = tiling.zeros(rows, 6 * 9)
@@ -171,10 +177,7 @@ class QuarkForces:
                 q, xi, omega = quarks.in_single(q), quarks.to_single(xi), quarks.to_single(omega)
             else:
                 q, xi, omega = quarks.operator(self.gauge), *map(quarks.to_double, (xi, omega))
-        x, w = (sums.even[0], xi), (sums.even[1], omega)
-        q.complete(*x)
-        q.complete(*w)
-        _add_products(q.hopping, quarks.rows, sums, x, w, 2 * q.c0 * step, quarks.weights)
+        _add_products(sums, q, xi, omega, step)
         self._is_empty = False
 
     def add_determinant(self, step: float, q: Clover) -> None:
@@ -195,7 +198,7 @@ class QuarkForces:
         if quarks.has_clover:
             if self._in_single:
                 convert(links := self._links, self.gauge.links, self._of_links)
-            _to_planes(self._planes, sums, quarks.rows, lattice.parities, 2 * quarks.chiral_sigma)
+            _to_planes(self._planes, sums, lattice.parities, 2 * quarks.chiral_sigma)
             lattice.fill_ghosts(self._planes)
             self._paths.add(sums.v, 1.0, links, self._planes)
         if self._in_single:

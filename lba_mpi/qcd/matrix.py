@@ -14,6 +14,7 @@ from lba_mpi.numerics.space import Field, square
 from lba_mpi.parallel.jit import kernel
 from lba_mpi.parallel.simd import vectors_in, zero
 from lba_mpi.qcd.clover import plus_block_times
+from lba_mpi.qcd.dirac import perform
 from lba_mpi.qcd.gauge import Gauge
 from lba_mpi.qcd.lattice import EVEN, ODD, Complex
 from lba_mpi.qcd.quarks import Quarks, times_gamma5
@@ -84,9 +85,8 @@ class Matrix:
     def _odd_rows(self, quarks: Quarks, even: Field, odd: Field) -> Field:
         """A_oo ψ_o − Hψ_e, which is Q̂'s way back from the even sites."""
         tasks = [(START, EVEN, 0), (FINISH, EVEN, 0), *((PLANE, ODD, row) for row in quarks.rows)]
-        q = quarks.operator(self.gauge)._replace(there_and_back=np.array(tasks), c0=1.0, lower=1.0)
-        q.work[0], out = even, q.space.zeros()
-        q.apply(out, odd)
+        q, out = quarks.operator(self.gauge), quarks.space.zeros()
+        perform(q, np.array(tasks), even, out, (1.0, 1.0), odd, 0.0, odd, 0.0, odd)
         return out
 
     def _joined(self, even: Field, odd: Field, given: Complex) -> Complex:

@@ -58,7 +58,7 @@ class Qcd:
         return FilteredBosons(self.gauge, self.quarks, n)
 
     def hopping(self, q: Clover) -> TwoHops:
-        return TwoHops(q._replace(c0=1.0, lower=1.0))
+        return TwoHops(q)
 
     def matrix(self, tolerance: float, max_iterations: int) -> Matrix:
         return Matrix(self.quarks, self._swapped_quarks, self.gauge, tolerance, max_iterations)

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.simd import aligned_zeros
-from lba_mpi.qcd.lattice import Lattice
+from lba_mpi.qcd.lattice import EVEN, ODD, Lattice
 from lba_mpi.qcd.products import (
     BRACKETS,
     FORWARDS,
@@ -25,11 +25,13 @@ from lba_mpi.qcd.products import (
     MISSING,
     OUT,
     Factor,
+    Products,
     multiply,
 )
 from lba_mpi.qcd.tiling import Tiling
 
 PLANES = [(mu, nu) for mu in range(4) for nu in range(mu + 1, 4)]
+BOTH = 2  # parities
 
 
 class Step(NamedTuple):
@@ -81,17 +83,19 @@ class PathSum:
         sums = (_horner(Factor(OUT, slot), words[slot]) for slot in words)
         products, missing = list(_with_dressing(chain(*sums))), Factor(LINKS, 0, MISSING)
         table = np.array([[p.target, *p.factors, missing][:4] for p in products])
-        weights, to_out = np.array([p.weight for p in products]), table[:, 0, 0] == OUT
-        self._when_assigning = _begins_a_sum(products)  # which products overwrite their targets
-        self._when_adding = self._when_assigning & ~to_out
-
         tiling, parities = tiling or lattice.tiling, lattice.parities[lattice.own_rows]
-        self._brackets = tiling.zeros(1 + table[~to_out, 0, 1].max(initial=0), 9)
-        spare = aligned_zeros((4, 9 * 2 * tiling.lanes), tiling.dtype)
-        self._tables = table, weights, lattice.own_rows, lattice.around, tiling.shifts, spare
-        self._sites = {None: np.tile(np.arange(len(tiling.sites)), (len(parities), 1))} | {
-            parity: tiling.shades[parities ^ parity] for parity in range(2)
-        }
+        every_site = np.tile(np.arange(len(tiling.sites)), (len(parities), 1))
+        self._products = Products(
+            table=table,
+            weights=np.array([product.weight for product in products]),
+            begins=_begins_a_sum(products),
+            rows=lattice.own_rows,
+            sites=(tiling.shades[parities ^ EVEN], tiling.shades[parities ^ ODD], every_site),
+            around=lattice.around,
+            shifts=tiling.shifts,
+            brackets=tiling.zeros(1 + table[table[:, 0, 0] != OUT, 0, 1].max(initial=0), 9),
+            spare=aligned_zeros((4, 9 * 2 * tiling.lanes), tiling.dtype),
+        )
 
     def add(
         self,
@@ -99,16 +103,15 @@ class PathSum:
         scale: float,
         links: Field,
         insertions: Field | None = None,
-        parity: int | None = None,
+        parity: int = BOTH,
     ) -> None:
-        """out += scale Σ weight × product, at this rank's sites, or at those of one `parity`."""
-        fields = links, links if insertions is None else insertions, out, self._brackets
-        multiply(fields, scale, self._when_adding, self._sites[parity], *self._tables)
+        """out += scale Σ weight × product, at this rank's sites of this `parity`."""
+        second = links if insertions is None else insertions
+        multiply(self._products, out, True, scale, links, second, parity)
 
     def assign(self, out: Field, scale: float, links: Field) -> None:
         """The same with = for +=, in the paths' slots."""
-        fields = links, links, out, self._brackets
-        multiply(fields, scale, self._when_assigning, self._sites[None], *self._tables)
+        multiply(self._products, out, False, scale, links, links, BOTH)
 
 
 def _horner(target: Factor, words: list[Word], depth: int = 0) -> Iterator[Product]:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.jit import inline, kernel
 from lba_mpi.parallel.simd import item, load, prefetch, store, vectors_in
+from lba_mpi.parallel.structs import Struct
 from lba_mpi.qcd.su3 import (
     Triple,
     column,
@@ -100,34 +101,34 @@ def _on_site(
         )
 
 
+class Products(Struct):
+    table: Table  # the four `Factor`s of each product
+    weights: NDArray[np.float64]  # [product, row]
+    begins: NDArray[np.bool_]  # whether each product is the first of a sum
+    rows: Table
+    sites: tuple[Table, ...]  # of each of these rows: the even ones, the odd ones, and all
+    around: Table  # of the lattice
+    shifts: Table  # of the tiling
+    brackets: Field
+    spare: Field  # room for three matrices, and a fourth that is zero
+
+
 @kernel
 def multiply(
-    fields: tuple[Field, ...],
-    scale: float,
-    overwrites: NDArray[np.bool_],
-    sites: Table,
-    table: Table,
-    weights: NDArray[np.float64],
-    rows: Table,
-    around: Table,
-    shifts: Table,
-    spare: Field,
+    p: Products, out: Field, adds: bool, scale: float, links: Field, insertions: Field, parity: int
 ) -> None:
-    """Product j has the four `Factor`s table[j], and weights[j, row]. Row rows[i] has sites[i].
-
-    What goes to OUT is also multiplied by `scale`. `spare` has room for three matrices, and a
-    fourth that is zero.
-    """
+    """out = scale × the sums, or if it `adds`, +=."""
+    fields, sites = (links, insertions, out, p.brackets), p.sites[parity]
+    table, rows, around, shifts = p.table, p.rows, p.around, p.shifts
     for i, row in enumerate(rows):
         # What the next row will be the first to read is asked for bit by bit.
         then = rows[min(i + 1, len(rows) - 1)]
         newest = around[then, 2, 2]
-        coming = fields[LINKS][newest], fields[INSERTIONS][newest], fields[OUT][then]
+        coming = links[newest], insertions[newest], out[then]
         for j in range(len(table)):
-            weight, overwrite = (
-                weights[j, row] * (scale if table[j, 0, 0] == OUT else 1),
-                overwrites[j],
-            )
+            weight, overwrite = p.weights[j, row], p.begins[j]
+            if table[j, 0, 0] == OUT:
+                weight, overwrite = scale * weight, overwrite and not adds
             if weight == 0 and not overwrite:
                 continue
             operands = (
@@ -144,4 +145,4 @@ def multiply(
                     prefetch(coming[1], at, 2)
                 if at < vectors_in(coming[2]):
                     prefetch(coming[2], at, 2)
-                _on_site(operands, weight, overwrite, site, spare)
+                _on_site(operands, weight, overwrite, site, p.spare)

@@ -207,8 +207,7 @@ class Quarks:
 
     @cached_property
     def _spare(self) -> Clover:
-        blank = self._blank_operator(self.lattice.tiling)
-        return self._q._replace(hopping=blank.hopping, blocks=blank.blocks)
+        return self._blank_operator(self.lattice.tiling, self._q)
 
     @cached_property
     def _places(self) -> list[Places]:
@@ -217,27 +216,27 @@ class Quarks:
         blocks = places_in(double, 2 * BLOCK, self.lattice.parities[:, None] ^ [EVEN, ODD])
         return [places_in(double, 9, [0, 1]), blocks][: 1 + self.has_clover]
 
-    def _blank_operator(self, tiling: Tiling) -> Clover:
-        """An operator with room for the gauge field."""
+    def _blank_operator(self, tiling: Tiling, twin: Clover | None = None) -> Clover:
+        """An operator with room for the gauge field. A `twin` lends it its scratch."""
         lattice, rows = self.lattice, len(self.lines)
 
         def halves(numbers: int, *shape: int) -> Field:
             rows = tiling.zeros(math.prod(shape), numbers, half=True)
             return rows.reshape(*shape, rows.shape[-1])
 
-        space = Space(self.lines, halves(12), tiling.weight, global_sum(lattice.grid))
         return Clover(
-            space=space,
+            space=twin.space
+            if twin
+            else Space(self.lines, halves(12), tiling.weight, global_sum(lattice.grid)),
             hopping=Hopping(
                 halves(9, rows, 4, 2), lattice.parities, lattice.neighbours, tiling.neighbours()
             ),
             blocks=halves(2 * BLOCK * self.has_clover, rows, 2),
             diagonals=self.diagonals,
             c0=self.c0,
-            lower=-1.0,
             there=wavefront(lattice, self.rows.tolist(), self._open_in_time, back=False),
             there_and_back=wavefront(lattice, self.rows.tolist(), self._open_in_time, back=True),
             ghosts=ghosts_for(lattice, halves(6), self._open_in_time),
-            work=halves(12, 2, rows),
+            work=twin.work if twin else halves(12, 2, rows),
             plane=halves(12),
         )
