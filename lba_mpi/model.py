@@ -51,6 +51,9 @@ class Quarks(TwoPrecisions, Protocol):
     def gaussian_spinor(self, stream: Stream) -> Field:
         """Drawn with density ∝ exp(−χ†χ)."""
 
+    def draw_spinor(self, out: Field, stream: Stream) -> None:
+        """The same into a given vector."""
+
     def operator(self, gauge: Any) -> Any:
         """Q as a `Dirac`, on the links as they are now. It holds until a call with other links."""
 

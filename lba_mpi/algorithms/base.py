@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from lba_mpi.errors import SimulationError
 from lba_mpi.model import Distributed
 from lba_mpi.parallel.distributions import common_uniform
-from lba_mpi.parallel.random import Generator
+from lba_mpi.parallel.random import Generator, purpose_word
+
+METROPOLIS = purpose_word("metropolis")
 
 Record = dict[str, float]
 """What one update reports, the same on every rank: at least `accepted` and `q_ops`."""

@@ -25,7 +25,7 @@ from lba_mpi.algorithms.local_bosonic import LocalBosonic
 from lba_mpi.errors import SimulationError
 from lba_mpi.job import FileStart, FilteredLba
 from lba_mpi.job.consistency import allows_a2
-from lba_mpi.job.precision import has_loose_tolerance, heatbath_limits
+from lba_mpi.job.precision import has_loose_tolerance
 from lba_mpi.model import FilteredBosons, WithFilter
 from lba_mpi.numerics.filtered import Filtered, Reals, centre_for, fit, powers_for
 from lba_mpi.numerics.space import Field
@@ -134,20 +134,14 @@ class FilteredBosonic(LocalBosonic):
 
     def draw_bosons(self, number: int, purpose: str) -> int:
         self.install()
-        solver, settings = self.correction.solver, self.correction.settings
-        usual = settings.tolerance, settings.max_iterations
         q, costs = self.model.quarks.operator(self.model.gauge), []
-        series, centre = partial(self.correction.series, q), centre_for(self.model.radius)
 
         def solve(z: complex, source: Field) -> Field:
-            costs.append(solver.solve(series([z - centre, -1]), series([1.0]), source).q_ops)
-            return solver.x
+            solution, q_ops = self.correction.divide(q, z, source)
+            costs.append(q_ops)
+            return solution
 
-        solver.tolerance, solver.max_iterations = heatbath_limits(*usual)  # to share its vectors
-        try:
-            self.bosons.redraw(solve, partial(self.generator.stream, purpose, number))
-        finally:
-            solver.tolerance, solver.max_iterations = usual
+        self.bosons.redraw(solve, partial(self.generator.stream, purpose, number))
         return sum(costs) + self.bosons.n  # two hops for each field
 
     def numbers(self) -> dict[str, NDArray[Any]]:

@@ -3,9 +3,8 @@
 With Gaussian χ, the test accepts with min(1, exp(|χ|² − |A′⁻¹Aχ|²)), and the mean of
 exp(|χ|² − |A⁻¹χ|²) is a weight. A prime marks the proposed field.
 
-The solver has an x with a residual r, which the series leave uncertain by a `slack`. If
-‖A′⁻¹ − 1‖ ≤ s, then x + r misses the solution by at most s|r| + (1 + s) slack. Adapted precision
-stops once that cannot change the decision. Without such an s it takes full precision.
+Adapted precision stops once the decision is certain. That needs a bound on ‖A′⁻¹ − 1‖, without
+which it takes full precision.
 """
 
 import math
@@ -15,35 +14,46 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lba_mpi.algorithms.base import Record, metropolis, threshold
+from lba_mpi.algorithms.base import METROPOLIS, Record, metropolis
 from lba_mpi.job import FilteredLba
-from lba_mpi.model import WithFilter
-from lba_mpi.numerics.filtered import Filtered, centre_for
+from lba_mpi.job.precision import heatbath_limits
+from lba_mpi.model import Quarks, WithFilter
+from lba_mpi.numerics.filtered import RIM_MARGIN, Filtered, centre_for
 from lba_mpi.numerics.gcr import ConjugateResiduals
 from lba_mpi.numerics.series import Series
 from lba_mpi.numerics.space import Dirac, Field
-from lba_mpi.parallel.random import Generator
+from lba_mpi.parallel.distributions import common_uniform
+from lba_mpi.parallel.jit import kernel
+from lba_mpi.parallel.random import Generator, purpose_word
 from lba_mpi.parallel.simd import aligned_zeros
+from lba_mpi.parallel.structs import Struct
 
 FIRST_ACCURACY = 0.015
 """Of each series at first, in units of the exponent. Few decisions are so close as to need more."""
 
+NOISE = purpose_word("correction")
 
-class FilteredCorrection:
-    polynomial: Filtered
-    """The algorithm sets it."""
+
+class FilteredCorrection(Struct):
+    quarks: Quarks
+    generator: Generator
+    solver: ConjugateResiduals
+    chi: Field
 
     def __init__(self, model: WithFilter, settings: FilteredLba, generator: Generator) -> None:
         self.model, self.settings, self.generator = model, settings, generator
         self.space, self.decides = model.quarks.space, settings.scheme.decides
         self.solver = ConjugateResiduals(self.space, settings.tolerance, settings.max_iterations)
+        self.quarks, self.chi = model.quarks, self.space.zeros()
+        self.polynomial = Filtered.unfitted(settings.n, model.radius)  # the algorithm sets it
+        self._is_adapted = settings.correction == "accept1-adapted"
         self._centre = centre_for(model.radius)
         self._work = aligned_zeros((2, *self.solver.x.shape))
 
     def __call__(self, old: Dirac, new: Dirac, update: int) -> Record:
         if not self.decides:
             return self.weigh(new, update)
-        if self.settings.correction == "accept1-adapted" and self.polynomial.spread < math.inf:
+        if self._is_adapted and self.polynomial.spread < math.inf:
             return self.decide_early(old, new, update)
         log_ratio, cost = self.exponent(self.a(new), self.a(old), self.noise(update))
         accepted = metropolis(log_ratio, self.generator, update)
@@ -55,15 +65,25 @@ class FilteredCorrection:
         return twin
 
     def decide_early(self, old: Dirac, new: Dirac, update: int) -> Record:
-        chi, needed = self.noise(update), threshold(self.generator, update)
-        limit, s = math.sqrt(self.space.dot(chi, chi) - needed), self.polynomial.spread
+        a, b, solver, spread = self.a(new), self.a(old), self.solver, self.polynomial.spread
+        limit = self.begin(a, b, spread, update)
+        solver.go_on(a, b, self.chi, limit, spread)
+        return {"accepted": float(solver.size <= limit)} | self.cost()
+
+    @kernel
+    def begin(self, a: Series, b: Series, spread: float, update: int) -> float:
+        """Draw χ and start the solver. Returns the largest |a⁻¹bχ| that the test accepts."""
+        self.quarks.draw_spinor(self.chi, self.generator.stream_for(NOISE, update, 0))
+        needed = math.log(common_uniform(self.generator.stream_for(METROPOLIS, update, 0)))
+        limit = math.sqrt(a.space.dot(self.chi, self.chi) - needed)
         # A low threshold lies far from most exponents.
-        accuracy = FIRST_ACCURACY * max(-needed, 1.0) / (limit * (1 + s))
-        for now in self.solver.steps(self.a(new), self.a(old), chi, accuracy):
-            margin = limit - now.size
-            if abs(margin) > s * now.residual + (1 + s) * now.slack:
-                break
-        return {"accepted": float(margin >= 0), "iterations": now.iterations, "q_ops": now.q_ops}
+        accuracy = FIRST_ACCURACY * max(-needed, 1.0) / (limit * (1 + spread))
+        self.solver.start(a, b, self.chi, accuracy)
+        return limit
+
+    def cost(self) -> Record:
+        """Of the last solve."""
+        return {"iterations": self.solver.iterations, "q_ops": self.solver.q_ops}
 
     def weigh(self, q: Dirac, update: int) -> Record:
         a, one, draws = self.a(q), self.series(q, [1.0]), range(self.settings.noise_vectors)
@@ -75,9 +95,27 @@ class FilteredCorrection:
 
     def exponent(self, a: Series, b: Series, chi: Field) -> tuple[float, Record]:
         """|χ|² − |a⁻¹bχ|², and what it cost."""
-        solved = self.solver.solve(a, b, chi)
-        cost: Record = {"iterations": solved.iterations, "q_ops": solved.q_ops}
-        return self.space.dot(chi, chi) - solved.size**2, cost
+        self.solver.solve(a, b, chi)
+        return self.space.dot(chi, chi) - self.solver.size**2, self.cost()
+
+    def divide(self, q: Dirac, z: complex, v: Field) -> tuple[Field, int]:
+        """(z − K)⁻¹v for a global heatbath, in the solver's `x`, and the Q operations."""
+        solver, usual = self.solver, (self.settings.tolerance, self.settings.max_iterations)
+        tolerance, most = heatbath_limits(*usual)
+        if (radius := self.model.radius) < 1 and abs(z) > max(RIM_MARGIN * radius, 0.9):
+            # The geometric series converges on every field, and its terms stay within range.
+            ratio, aim = max(radius / abs(z), 1e-3), tolerance / (abs(z) + radius)  # the aim for x
+            count = math.ceil(math.log(aim * (1 - ratio) * abs(z)) / math.log(ratio))
+            terms = np.cumprod(np.full(count + 1, 1 / z))
+            tails = abs(terms) * ratio / (1 - ratio)
+            series = Series(self.space, self.model.hopping(q), 0.0, terms, tails, self._work)
+            return solver.x, series.apply(solver.x, v, aim * math.sqrt(self.space.dot(v, v)))[0]
+        solver.tolerance, solver.max_iterations = tolerance, most
+        try:
+            solver.solve(self.series(q, [z - self._centre, -1]), self.series(q, [1.0]), v)
+        finally:
+            solver.tolerance, solver.max_iterations = usual
+        return solver.x, solver.q_ops
 
     def misfit(self, q: Dirac, chi: Field) -> float:
         """|(A − 1)χ|², which estimates what is left to correct."""

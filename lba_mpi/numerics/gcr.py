@@ -5,8 +5,6 @@ counts against the tolerance.
 """
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,20 +23,11 @@ REFINEMENT = 32
 """Of the series' accuracy, each time that their errors come to dominate."""
 
 
-Report = tuple[int, int, float, float, float]
-"""A `Progress` as kernels return it, which is quicker."""
-
-
-class Progress(NamedTuple):
-    iterations: int
-    q_ops: int  # applications of K
-    residual: float  # |r|
-    slack: float  # the true residual lies within this of r, for all that the series left out
-    size: float  # |x + r|. If A ≈ 1, that vector is nearer to the solution than x.
-
-
 class ConjugateResiduals(Struct):
-    """Solves until |Bv − Ax| ≤ tolerance |v|, from x = v, or raises `SimulationError`."""
+    """Solves until |Bv − Ax| ≤ tolerance |v|, from x = v, or raises `SimulationError`.
+
+    It leaves the solution in `x`, its residual in `r`, and its figures in the other attributes.
+    """
 
     space: Space
     tolerance: float
@@ -50,9 +39,10 @@ class ConjugateResiduals(Struct):
     goal: float = 0.0
     accuracy: float = 0.0  # of the series, absolute
     iterations: int = 0
-    q_ops: int = 0
-    residual: float = 0.0
-    slack: float = 0.0
+    q_ops: int = 0  # applications of K
+    residual: float = 0.0  # |r|
+    slack: float = 0.0  # the true residual lies within this of r, for all that the series left out
+    size: float = 0.0  # |x + r|. If A ≈ 1, that vector is nearer to the solution than x.
     step: int = 0  # within the cycle
     length: int = 0  # of the cycle
     before: float = 0.0  # the residual at its start
@@ -62,32 +52,53 @@ class ConjugateResiduals(Struct):
         self.x, self.r, self.work = (space.zeros() for _ in range(3))
         self._basis, self.errors = aligned_zeros((0, 2, *self.x.shape)), np.zeros(LONGEST_CYCLE)
 
-    def solve(self, a: Series, b: Series, v: Field) -> Progress:
-        """Leave the solution in `self.x`, and its residual in `self.r`."""
-        *_, last = self.steps(a, b, v, stride=self.max_iterations)
-        return last
-
-    def steps(
-        self, a: Series, b: Series, v: Field, accuracy: float = 0.0, stride: int = 1
-    ) -> Iterator[Progress]:
-        """Solve, and report after at most `stride` iterations.
-
-        The series begin with this absolute `accuracy`, for a caller who may stop early. Once their
-        errors dominate, the residual is computed anew with longer ones.
-        """
-        yield (now := Progress(*self.start(a, b, v, accuracy)))
-        while now.residual + now.slack > self.goal:
-            if len(self._basis) < self.length:
-                self._basis = aligned_zeros((self.length, 2, *self.x.shape))
-            yield (now := Progress(*self.advance(a, b, v, self._basis, stride)))
+    def solve(self, a: Series, b: Series, v: Field) -> None:
+        self.start(a, b, v, 0.0)
+        self.go_on(a, b, v, 0.0, math.inf)
 
     @kernel
-    def start(self, a: Series, b: Series, v: Field, accuracy: float) -> Report:
+    def start(self, a: Series, b: Series, v: Field, accuracy: float) -> None:
+        """The series begin with this absolute `accuracy`, for a caller who may stop early.
+
+        Once their errors dominate, the residual is computed anew with longer ones.
+        """
         self.goal = self.tolerance * math.sqrt(self.space.dot(v, v))
         self.accuracy, self.iterations, self.q_ops = max(accuracy, self.goal / 16), 0, 0
         self.space.copy(self.x, v)
         self.take_residual(a, b, v)
-        return self.report()
+
+    def go_on(self, a: Series, b: Series, v: Field, limit: float, spread: float) -> None:
+        """To the tolerance, or until `size` is sure to lie on the same side of `limit` as |A⁻¹Bv|.
+
+        If ‖A⁻¹ − 1‖ ≤ spread = s, then x + r misses the solution by at most s|r| + (1 + s) slack.
+        """
+        while not self.advance(a, b, v, self._basis, limit, spread):
+            self._basis = aligned_zeros((self.length, 2, *self.x.shape))
+
+    @kernel
+    def advance(
+        self, a: Series, b: Series, v: Field, basis: Field, limit: float, spread: float
+    ) -> bool:
+        """Returns False if the basis is too short."""
+        while True:
+            if not math.isfinite(self.residual + self.slack):
+                raise SimulationError("the solver met a number that is not finite")
+            is_solved = self.residual + self.slack <= self.goal
+            if is_solved or spread < math.inf:
+                self.space.combine(self.work, 1.0, self.x, 1.0, self.r)
+                self.size = math.sqrt(self.space.dot(self.work, self.work))
+                doubt = spread * self.residual + (1 + spread) * self.slack
+                if is_solved or abs(limit - self.size) > doubt:
+                    return True
+            if self.residual <= self.slack / 2:
+                self.accuracy /= REFINEMENT
+                self.take_residual(a, b, v)
+            elif self.iterations == self.max_iterations:
+                self.give_up()
+            elif self.length > len(basis):
+                return False
+            else:
+                self.take_step(a, basis)
 
     @kernel
     def take_residual(self, a: Series, b: Series, v: Field) -> None:
@@ -96,29 +107,6 @@ class ConjugateResiduals(Struct):
         self.q_ops, self.slack = self.q_ops + of_b[0] + of_a[0], of_b[1] + of_a[1]
         self.residual = self.before = math.sqrt(self.space.dot(self.r, self.r))
         self.step, self.length = 0, SHORTEST_CYCLE
-
-    @kernel
-    def advance(self, a: Series, b: Series, v: Field, basis: Field, most: int) -> Report:
-        """Until the goal is met, the residual is lost in the slack, or the basis is too short."""
-        if self.is_stuck():
-            self.accuracy /= REFINEMENT
-            self.take_residual(a, b, v)
-            return self.report()
-        for _ in range(most):
-            if self.iterations == self.max_iterations:
-                self.give_up()
-            self.take_step(a, basis)
-            if self.step == self.length:
-                is_slow = self.residual > self.before / 2
-                self.length = min(self.length << is_slow, LONGEST_CYCLE)
-                self.step, self.before = 0, self.residual
-            if self.is_stuck() or self.length > len(basis):
-                break
-        return self.report()
-
-    @inline
-    def is_stuck(self) -> bool:
-        return not self.residual > max(self.goal - self.slack, self.slack / 2)
 
     @inline
     def take_step(self, a: Series, basis: Field) -> None:
@@ -141,14 +129,10 @@ class ConjugateResiduals(Struct):
         self.step, self.iterations, self.q_ops = k + 1, self.iterations + 1, self.q_ops + applied
         self.residual = math.sqrt(space.dot(self.r, self.r))
         self.slack += abs(along) * self.errors[k]
-
-    @kernel
-    def report(self) -> Report:
-        if not math.isfinite(self.residual + self.slack):
-            raise SimulationError("the solver met a number that is not finite")
-        self.space.combine(self.work, 1.0, self.x, 1.0, self.r)
-        size = math.sqrt(self.space.dot(self.work, self.work))
-        return self.iterations, self.q_ops, self.residual, self.slack, size
+        if self.step == self.length:
+            is_slow = self.residual > self.before / 2
+            self.length = min(self.length << is_slow, LONGEST_CYCLE)
+            self.step, self.before = 0, self.residual
 
     @seldom
     def give_up(self) -> None:

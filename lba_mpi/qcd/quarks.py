@@ -107,6 +107,9 @@ class Quarks:
         spinor[self.lines < 0] = 0
         return spinor
 
+    def draw_spinor(self, out: Field, stream: Stream) -> None:
+        out[...] = self.gaussian_spinor(stream)
+
     def operator(self, gauge: Gauge) -> Clover:
         """Q̂ on the links as they are now. It holds until a call with other links. Collective."""
         if self._links_used != (gauge, gauge.version):

@@ -25,7 +25,6 @@ from lba_mpi.parallel.simd import (
     aligned_zeros,
     conj,
     fma,
-    from_lanes,
     load,
     store,
     to_lanes,
@@ -105,24 +104,23 @@ class LocalBosons(Struct):
     @property
     def own(self) -> Complex:
         """A copy of the fields on this rank's slices, [t, x, k, spin]."""
-        lattice, lanes = self.gauge.lattice, self._own_lanes()
-        fields = from_lanes(lanes.transpose(0, 6, 2, 1, 5, 4, 3))
-        return np.ascontiguousarray(
-            fields.reshape(lattice.slices, lattice.L, -1, 2)[:, :, : self.n]
-        )
+        lattice, fields = self.gauge.lattice, self._own_lanes().copy().view(complex)
+        return fields.reshape(lattice.slices, lattice.L, -1, 2)[:, :, : self.n].copy()
 
     def assign(self, own: Complex) -> None:
-        lanes = self._own_lanes().transpose(0, 6, 2, 1, 5, 4, 3)
+        lanes = self._own_lanes()
         fields = np.zeros((*own.shape[:2], lanes.shape[3] * lanes.shape[4], 2), complex)
         fields[:, :, : self.n] = own
-        lanes[...] = to_lanes(fields).reshape(lanes.shape)
+        lanes[...] = fields.view(float).reshape(lanes.shape)
         self.halo.fill(self.phi)
         self.is_saved = False
 
     def _own_lanes(self) -> Field:
-        """A view, [t, group, vector, spin, real or imaginary, field, stretch]."""
+        """A view, [t, stretch, vector, group, field, spin, real or imaginary]."""
         own, lanes = self.phi[1:-1], (LANES // self._stretches, self._stretches)
-        return own.reshape(*own.shape[:2], self.gauge.width, 2, 2, *lanes)
+        return own.reshape(*own.shape[:2], self.gauge.width, 2, 2, *lanes).transpose(
+            0, 6, 2, 1, 5, 3, 4
+        )
 
     @kernel
     def save(self) -> None:

@@ -31,7 +31,6 @@ from lba_mpi.parallel.simd import (
     all_lanes,
     conj,
     fma,
-    from_lanes,
     load,
     store,
     vectors_in,
@@ -113,26 +112,23 @@ class Scattering(NamedTuple):
     matrix: Field  # [the wave that leaves, its x, the wave that enters, its x in lanes]
     logarithm: complex  # ln det of M restricted to these slices; NaN once the gain is too large
 
-    def closed(self) -> complex:
-        """ln det M, if these are all the slices."""
-        if cmath.isnan(self.logarithm):
-            return self.logarithm
-        L = self.matrix.shape[1]
-        s = from_lanes(self.matrix.reshape(2 * L, 2, -1, 2, LANES)).reshape(2 * L, 2, -1)[..., :L]
-        phase, log_modulus = np.linalg.slogdet(np.eye(2 * L) - s.reshape(2 * L, -1))
-        return self.logarithm + complex(log_modulus, cmath.phase(phase))
-
 
 @kernel
 def _scatter(
-    hops: Pairs, kappa: float, out: Field, waves: Field, square: Field, factors: Matrix
+    hops: Pairs,
+    kappa: float,
+    out: Field,
+    waves: Field,
+    square: Field,
+    factors: Matrix,
+    most_gain: float,
 ) -> complex:
-    """The `Scattering` of a block, into zeros: its transfer matrix, solved for what leaves."""
+    """The `Scattering` of a block: its transfer matrix, solved for what leaves."""
     a, b, L, turn = waves[A], waves[B], len(square), 1 + 0j
-    waves[:2] = 0.0
+    waves[:2], out[:] = 0.0, 0.0
     for x in range(L):
         a[x, A, place_of(x)] = b[x, B, place_of(x)] = out[B, x, B, place_of(x)] = 1.0
-    logarithm = _transfer(hops, 0.5 + math.sqrt(0.25 - kappa**2), a, b, waves[2], factors)
+    logarithm = 0j + _transfer(hops, 0.5 + math.sqrt(0.25 - kappa**2), a, b, waves[2], factors)
     for x in range(L):
         assign(square[x], 1 + 0j, b[x, B])
         assign(out[B, x, A], -1 + 0j, b[x, A])
@@ -141,14 +137,17 @@ def _scatter(
     add_product(out[A], a, B, out[B])
     for u in hops[:, :, TIME].flat:  # b was divided by u₀*
         turn *= conj(u) / (2 * kappa)
-    return logarithm + of_b + len(hops) * L * math.log(2 * kappa) + 1j * cmath.phase(turn)
+    logarithm += of_b + len(hops) * L * math.log(2 * kappa) + 1j * cmath.phase(turn)
+    return _checked(out, logarithm, most_gain)
 
 
 @kernel
-def _join(lower: Scattering, upper: Scattering, out: Field, waves: Field, square: Field) -> complex:
-    """Redheffer's star product, into zeros. It sums the echoes to find the waves in between."""
+def _join(
+    lower: Scattering, upper: Scattering, out: Field, waves: Field, square: Field, most_gain: float
+) -> complex:
+    """Redheffer's star product, which sums the echoes to find the waves in between."""
     a, b, first, second = waves[A], waves[B], lower.matrix, upper.matrix
-    waves[:2] = 0.0
+    waves[:2], out[:] = 0.0, 0.0
     add_product(a, first[A], B, second[B])
     for x in range(len(square)):
         assign(square[x], -1 + 0j, a[x, A])
@@ -161,15 +160,28 @@ def _join(lower: Scattering, upper: Scattering, out: Field, waves: Field, square
     add_product(b, second[B], A, a)
     add_product(out[A], second[A], A, a)
     add_product(out[B], first[B], B, b)
-    return lower.logarithm + upper.logarithm + of_echoes
+    return _checked(out, lower.logarithm + upper.logarithm + of_echoes, most_gain)
 
 
 @kernel
-def _is_within(matrix: Field, limit: float) -> bool:
+def _close(whole: Scattering, square: Field, nothing: Field) -> complex:
+    """ln det M, if these are all the slices. Spare columns get a 1 on the diagonal."""
+    s, half = whole.matrix, len(square) // 2
+    square[:] = 0.0
+    for wave in A, B:
+        for x in range(s.shape[1]):
+            assign(square[wave * half + x], -1 + 0j, s[wave, x])
+    for row in range(len(square)):
+        square[row, place_of(row)] += 1.0
+    return whole.logarithm + divide(square, nothing)
+
+
+@inline
+def _checked(matrix: Field, logarithm: complex, most_gain: float) -> complex:
     is_within = True
     for i in range(vectors_in(matrix)):
-        is_within &= all_lanes(limit**2 > abs2(load(matrix, i)))
-    return is_within
+        is_within &= all_lanes(most_gain**2 > abs2(load(matrix, i)))
+    return logarithm if is_within else complex(math.nan)
 
 
 class Determinant:
@@ -185,6 +197,7 @@ class Determinant:
 
         row = 2 * (L + -L % LANES)
         self._work = aligned_zeros((3, L, 2, row)), aligned_zeros((L, row))
+        self._closing = aligned_zeros((row, 2 * row)), np.zeros((row, 0))
         self._factors = np.empty((2, L), complex)
         self._sent: list[MPI.Request] = []
 
@@ -197,7 +210,7 @@ class Determinant:
         whole = self._node(self._hops(own_hops), 0, self.lattice.T)
         MPI.Request.waitall(self._sent)
         self._sent.clear()
-        return complex(self.comm.bcast(whole.closed() if whole else None))
+        return complex(self.comm.bcast(_close(whole, *self._closing) if whole else None))
 
     def _owner(self, t: int) -> int:
         return t // self.lattice.slices
@@ -220,25 +233,15 @@ class Determinant:
         if stop - start <= self.block:
             if rank != owner:
                 return None
-            block, out = hops[start - first : stop - first], self._blank()
-            return _checked(
-                out, _scatter(block, self.quarks.kappa, out, *self._work, self._factors)
-            )
+            block, out = hops[start - first : stop - first], np.empty_like(self._work[0][:2])
+            work = *self._work, self._factors
+            return Scattering(out, _scatter(block, self.quarks.kappa, out, *work, MOST_GAIN))
         middle = start + self.block * math.ceil((stop - start) / self.block / 2)
         lower, upper = self._node(hops, start, middle), self._node(hops, middle, stop)
         if lower:
-            upper, out = (
-                upper or self.comm.recv(None, self._owner(middle), SCATTERING),
-                self._blank(),
-            )
-            return _checked(out, _join(lower, upper, out, *self._work))
+            upper = upper or self.comm.recv(None, self._owner(middle), SCATTERING)
+            out = np.empty_like(lower.matrix)
+            return Scattering(out, _join(lower, upper, out, *self._work, MOST_GAIN))
         if upper:
             self._sent.append(self.comm.isend(upper, owner, SCATTERING))
         return None
-
-    def _blank(self) -> Field:
-        return aligned_zeros((2, *self._work[0].shape[1:]))
-
-
-def _checked(matrix: Field, logarithm: complex) -> Scattering:
-    return Scattering(matrix, logarithm if _is_within(matrix, MOST_GAIN) else complex(math.nan))

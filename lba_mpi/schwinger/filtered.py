@@ -11,7 +11,6 @@ from collections.abc import Callable
 import numpy as np
 
 from lba_mpi.numerics.space import Field
-from lba_mpi.parallel.distributions import gaussians
 from lba_mpi.parallel.jit import inline
 from lba_mpi.parallel.random import Stream
 from lba_mpi.parallel.simd import Vector, conj, fma, load
@@ -65,17 +64,17 @@ class FilteredBosons(LocalBosons):
         self, solve: Callable[[complex, Field], Field], streams: Callable[[int], Stream]
     ) -> None:
         """φ = (r − H)⁻¹χ for Gaussian χ: (r² − K) φ_o = rχ_o + Hχ_e, and rφ_e = χ_e + Hφ_o."""
-        quarks, lattice, tiling = self.quarks, self.gauge.lattice, self.quarks.tiling
-        q, source = quarks.operator(self.gauge), quarks.space.zeros()
-        fields = np.zeros((lattice.slices, lattice.L, self.n, 2), complex)
-        for k, r in enumerate(self.masses):
-            chi = gaussians(streams(k), lattice.times, 2 * lattice.L).reshape(-1, lattice.L, 2)
-            even = tiling.complement.pack(chi)
-            q.hop(source, even, ODD)
-            quarks.space.combine(source, complex(r), tiling.pack(chi), 1.0, source)
-            odd = solve(complex(r * r), source)
-            q.hop(source, odd, EVEN)
-            quarks.space.combine(even, 1.0, source, 1.0, even)
-            quarks.space.combine(even, complex(1 / r), even, 0.0, even)
-            fields[:, :, k] = tiling.unpack(odd[1:-1], tiling.complement.unpack(even[1:-1]))
-        self.assign(fields)
+        quarks, space, lattice = self.quarks, self.quarks.space, self.gauge.lattice
+        q, (even, odd, work) = quarks.operator(self.gauge), (space.zeros() for _ in range(3))
+        fields = np.empty((self.n, lattice.slices, lattice.L, 2), complex)
+        for k, r in enumerate(self.masses.tolist()):
+            quarks.draw_spinor(even, streams(2 * k))
+            quarks.draw_spinor(odd, streams(2 * k + 1))
+            q.hop(work, even, ODD)
+            space.combine(odd, r, odd, 1.0, work)
+            q.hop(work, solved := solve(r * r, odd), EVEN)
+            space.combine(even, 1.0, work, 1.0, even)
+            space.combine(even, 1 / r, even, 0.0, even)
+            quarks.tiling.unpack(solved[1:-1], fields[k])
+            quarks.tiling.complement.unpack(even[1:-1], fields[k])
+        self.assign(fields.transpose(1, 2, 0, 3))

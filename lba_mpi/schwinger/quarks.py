@@ -48,6 +48,7 @@ class Quarks(Struct):
     to_links: Places  # and back
     to_single_hops: Places
     links_halo: Halo
+    noise: Noise
     scratch: tuple[Field, Field]  # laid out as the links, and as a spinor
 
     def __init__(
@@ -90,12 +91,16 @@ class Quarks(Struct):
         self.q, self.spare = (self._blank(tiling, hops.space.zeros()) for _ in range(2))
         self.single = self._blank(single, single_hops.space.zeros())
         self.scratch = lattice.tiling.space.zeros(), self.space.zeros()
-        self._noise = Noise(lattice.first, tiling.places[0])
+        self.noise = Noise(lattice.first, tiling.places[0])
 
     def gaussian_spinor(self, stream: Stream) -> Field:
         """Drawn with density ∝ exp(−χ†χ)."""
-        self._noise.fill((spinor := self.space.zeros())[1:-1], stream)
+        self.draw_spinor(spinor := self.space.zeros(), stream)
         return spinor
+
+    @kernel
+    def draw_spinor(self, out: Field, stream: Stream) -> None:
+        self.noise.fill(out[1:-1], stream)
 
     def hops(self, links: Field) -> Pairs:
         """u₀ = ±2κ U₀ and u₁ = ±κ U₁, as [t, x, μ] on this rank's slices."""

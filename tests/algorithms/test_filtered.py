@@ -89,6 +89,16 @@ def test_reflections_keep_the_action_and_run_backwards(L):
         assert_allclose(field.own, before, atol=1e-10)
 
 
+@pytest.mark.parametrize("z", [0.3 + 0.4j, 0.94j, -1.5 + 0j, 300j])
+def test_the_heatbaths_solver_meets_its_tolerance_inside_and_outside_the_disc(z):
+    chain, _ = thermalised(L=6, T=6)
+    correction, gauge = chain.algorithm.correction, chain.model.gauge
+    k, v = k_and_a(chain, gauge.own)[0], correction.noise(0)
+    x, _ = correction.divide(chain.model.quarks.operator(gauge), z, v)
+    x, v = on_odd_sites(chain, x), on_odd_sites(chain, v)
+    assert np.linalg.norm(z * x - k @ x - v) <= 1e-6 * np.linalg.norm(v)
+
+
 @pytest.mark.parametrize("draw", ["local", "global"])
 def test_heatbaths_leave_white_noise(draw):
     chain, _ = thermalised(L=6, T=4)
@@ -118,9 +128,11 @@ def test_the_exponent_and_its_bounds_hold_against_dense_matrices(n, kappa):
         matrices.append(k_and_a(chain, links)[1])
     chi, solver = correction.noise(0), correction.solver
     eta, rounding = matrices[0] @ on_odd_sites(chain, chi), 1e-4 if n > 20 else 1e-11
-    for now in solver.steps(series[1], series[0], chi, accuracy=0.01):
+    for solver.tolerance in np.logspace(0, -9, 19):  # each stops the same solve a little later
+        solver.start(series[1], series[0], chi, 0.01)
+        solver.go_on(series[1], series[0], chi, 0.0, np.inf)
         residual = eta - matrices[1] @ on_odd_sites(chain, solver.x)
-        assert np.linalg.norm(residual - on_odd_sites(chain, solver.r)) <= now.slack + rounding
+        assert np.linalg.norm(residual - on_odd_sites(chain, solver.r)) <= solver.slack + rounding
     x = np.linalg.solve(matrices[1], eta)
     expected = quarks.space.dot(chi, chi) - np.vdot(x, x).real
     assert correction.exponent(*series[::-1], chi)[0] == pytest.approx(
