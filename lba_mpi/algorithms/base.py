@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from lba_mpi.errors import SimulationError
 from lba_mpi.model import Distributed
 from lba_mpi.parallel.distributions import common_uniform
+from lba_mpi.parallel.jit import kernel
 from lba_mpi.parallel.random import Generator, purpose_word
 
 METROPOLIS = purpose_word("metropolis")
@@ -41,7 +42,12 @@ class Algorithm(ABC):
 
 def threshold(generator: Generator, update: int, test: str = "metropolis") -> float:
     """ln u of this update's Metropolis test."""
-    return math.log(common_uniform(generator.stream(test, update)))
+    return log_uniform(generator, purpose_word(test), update)
+
+
+@kernel
+def log_uniform(generator: Generator, purpose: int, update: int) -> float:
+    return math.log(common_uniform(generator.stream_for(purpose, update, 0)))
 
 
 def metropolis(

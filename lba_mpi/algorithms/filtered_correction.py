@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lba_mpi.algorithms.base import METROPOLIS, Record, metropolis
+from lba_mpi.algorithms.base import METROPOLIS, Record, log_uniform, metropolis
+from lba_mpi.algorithms.corrections.base import NOISE
 from lba_mpi.job import FilteredLba
 from lba_mpi.job.precision import heatbath_limits
 from lba_mpi.model import Quarks, WithFilter
@@ -22,16 +23,13 @@ from lba_mpi.numerics.filtered import RIM_MARGIN, Filtered, centre_for
 from lba_mpi.numerics.gcr import ConjugateResiduals
 from lba_mpi.numerics.series import Series
 from lba_mpi.numerics.space import Dirac, Field
-from lba_mpi.parallel.distributions import common_uniform
 from lba_mpi.parallel.jit import kernel
-from lba_mpi.parallel.random import Generator, purpose_word
+from lba_mpi.parallel.random import Generator
 from lba_mpi.parallel.simd import aligned_zeros
 from lba_mpi.parallel.structs import Struct
 
 FIRST_ACCURACY = 0.015
 """Of each series at first, in units of the exponent. Few decisions are so close as to need more."""
-
-NOISE = purpose_word("correction")
 
 
 class FilteredCorrection(Struct):
@@ -74,7 +72,7 @@ class FilteredCorrection(Struct):
     def begin(self, a: Series, b: Series, spread: float, update: int) -> float:
         """Draw χ and start the solver. Returns the largest |a⁻¹bχ| that the test accepts."""
         self.quarks.draw_spinor(self.chi, self.generator.stream_for(NOISE, update, 0))
-        needed = math.log(common_uniform(self.generator.stream_for(METROPOLIS, update, 0)))
+        needed = log_uniform(self.generator, METROPOLIS, update)
         limit = math.sqrt(a.space.dot(self.chi, self.chi) - needed)
         # A low threshold lies far from most exponents.
         accuracy = FIRST_ACCURACY * max(-needed, 1.0) / (limit * (1 + spread))
@@ -132,7 +130,7 @@ class FilteredCorrection(Struct):
         return self._series(q, np.array(terms), np.array([1e100] * (len(terms) - 1) + [0.0]))
 
     def noise(self, update: int, draw: int = 0) -> Field:
-        return self.model.quarks.gaussian_spinor(self.generator.stream("correction", update, draw))
+        return self.model.quarks.gaussian_spinor(self.generator.stream_for(NOISE, update, draw))
 
     def _series(self, q: Dirac, terms: NDArray[Any], tails: NDArray[np.float64]) -> Series:
         return Series(self.space, self.model.hopping(q), self._centre, terms, tails, self._work)

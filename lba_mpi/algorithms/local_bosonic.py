@@ -38,14 +38,13 @@ class LocalBosonic(Algorithm):
         self.trajectory = Trajectory(model, settings, bosons, generator)
 
     def update(self, number: int, exact: bool = True) -> Record:
-        old, new = self.trajectory.run(number)
+        old, new = self.trajectory.propose(number)
         record = {"accepted": 1.0, "iterations": 0.0, "q_ops": 0.0}
         if exact:
             for audit in self.audits if number % AUDIT_EVERY == 0 else ():
                 record |= audit(old, new, number)
             record |= self.correction(old, new, number)
-        if not record["accepted"]:
-            self.bosons.restore()
+        self.trajectory.conclude(number, record["accepted"] > 0)
         record["q_ops"] += self.trajectory.q_ops
         return record
 

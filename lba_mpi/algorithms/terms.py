@@ -14,13 +14,23 @@ EXTRAPOLATIONS = ((1.0, 0.0, 0.0), (2.0, -1.0, 0.0), (3.0, -3.0, 1.0))
 """The next solution from the last ones, newest first, if the highest difference vanishes."""
 
 
-class Plaquettes(Term):
+class Plaquettes(Term, Struct):
+    momenta: Momenta
+    iterations: int = 0
+    q_ops: float = 0.0
+
     def __init__(self, momenta: Momenta) -> None:
         self.momenta = momenta
 
+    @kernel
+    def refresh(self, stream: Stream) -> float:
+        return self.action()
+
+    @kernel
     def kick(self, step: float) -> None:
         self.momenta.kick_by_gauge(step)
 
+    @kernel
     def action(self) -> float:
         return self.momenta.gauge.action()
 
@@ -76,22 +86,20 @@ class Pseudofermion(Term, Struct):
         self.eta, self.omega, self.xi = (quarks.space.zeros() for _ in range(3))
         self.history = aligned_zeros((3 * solvers.extrapolate, *self.eta.shape))
 
-    def refresh(self, stream: Stream) -> float:
-        return self.take_noise(self.quarks.gaussian_spinor(stream))
-
     @kernel
-    def take_noise(self, chi: Field) -> float:
+    def refresh(self, stream: Stream) -> float:
         """η = (Q + iμ) χ, or for the ratio (Q + iμ)(Q + iμ′)⁻¹ χ, so that S = χ†χ."""
         # Elser counts two operations for each iteration, and two for each move of the links, of
         # which there is one less than there are kicks.
         self.kicks, self.iterations, self.q_ops = 0, 0, -2.0
-        q, source = self.quarks.operator(self.momenta.gauge), chi
+        q, source = self.quarks.operator(self.momenta.gauge), self.xi
+        self.quarks.draw_spinor(source, stream)
+        action: float = q.space.dot(source, source)
         if self.heavier:
-            self.count(self.solvers.action.solve(q, self.heavier**2, chi, self.omega, False))
-            _twist(q, self.xi, -self.heavier, self.omega)
-            source = self.xi
+            self.count(self.solvers.action.solve(q, self.heavier**2, source, self.omega, False))
+            _twist(q, source, -self.heavier, self.omega)
         _twist(q, self.eta, self.mass, source)
-        return float(q.space.dot(chi, chi))
+        return action
 
     @kernel
     def kick(self, step: float) -> None:
@@ -141,10 +149,11 @@ class Pseudofermion(Term, Struct):
         """Guess ω from its history. Returns whether there is one."""
         space, known = self.quarks.space, min(self.kicks, len(self.history))
         for age in range(known):
-            earlier = self.history[(self.kicks - 1 - age) % 3]
-            space.combine(
-                self.omega, EXTRAPOLATIONS[known - 1][age], earlier, 1.0 * (age > 0), self.omega
+            weight, earlier = (
+                EXTRAPOLATIONS[known - 1][age],
+                self.history[(self.kicks - 1 - age) % 3],
             )
+            space.combine(self.omega, weight, earlier, 1.0 if age else 0.0, self.omega)
         return known > 0
 
     @kernel

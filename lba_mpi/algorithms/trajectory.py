@@ -48,6 +48,7 @@ class Trajectory(Struct):
     generator: Generator
     is_tested: bool
     plans: NDArray[np.int64]  # forwards and backwards
+    backwards: bool = False  # the last coin
 
     def __init__(
         self, model: Model, settings: Bosonic, bosons: LocalBosons, generator: Generator
@@ -59,21 +60,37 @@ class Trajectory(Struct):
         self.q_ops = bosons.q_ops * (settings.reflections + 1) * passes
 
     @kernel
-    def run(self, number: int) -> tuple[Any, Any]:
-        """Returns the operators before and after. The first is kept only for a test."""
-        bosons, old, backwards = self.bosons, self.quarks.operator(self.gauge), False
+    def propose(self, number: int) -> tuple[Any, Any]:
+        """Returns the operators before and after. The first is kept only for a test.
+
+        A closing heatbath of the bosons cannot change the verdict, so it waits for `conclude`.
+        """
+        old = self.quarks.operator(self.gauge)
         if self.is_tested:
             old = self.quarks.kept(old)
-            bosons.save()
-            backwards = common_uniform(self.generator.stream_for(COIN, number, 0)) < 0.5
-        for sweep, purpose in self.plans[int(backwards)]:
-            stream = self.generator.stream_for(purpose, number, 0)
-            if sweep == BOSON_HEATBATH:
-                bosons.sweep(stream, backwards)
-            elif sweep == LINK_REFLECTION:
-                bosons.sweep_links(None, backwards)
-            elif sweep == BOSON_REFLECTION:
-                bosons.sweep(None, backwards)
-            else:
-                bosons.sweep_links(stream, backwards)
+            self.bosons.save()
+            self.backwards = common_uniform(self.generator.stream_for(COIN, number, 0)) < 0.5
+        plan = self.plans[int(self.backwards)]
+        for step in plan[:-1] if plan[-1, 0] == BOSON_HEATBATH else plan:
+            self.sweep(step[0], step[1], number)
         return old, self.quarks.operator(self.gauge)
+
+    @kernel
+    def conclude(self, number: int, is_accepted: bool) -> None:
+        sweep, purpose = self.plans[int(self.backwards), -1]
+        if not is_accepted:
+            self.bosons.restore()
+        elif sweep == BOSON_HEATBATH:
+            self.sweep(sweep, purpose, number)
+
+    @kernel
+    def sweep(self, sweep: int, purpose: int, number: int) -> None:
+        bosons, stream = self.bosons, self.generator.stream_for(int(purpose), number, 0)
+        if sweep == BOSON_HEATBATH:
+            bosons.sweep(stream, self.backwards)
+        elif sweep == LINK_REFLECTION:
+            bosons.sweep_links(None, self.backwards)
+        elif sweep == BOSON_REFLECTION:
+            bosons.sweep(None, self.backwards)
+        else:
+            bosons.sweep_links(stream, self.backwards)

@@ -25,5 +25,10 @@ def built_in(name: str) -> Measure:
     return function
 
 
+def purpose_of(name: str) -> str:
+    """That of its random numbers. Measurements that have the same one share their sources."""
+    return MEASUREMENTS[name].shares or name
+
+
 def real_and_imaginary(values: Complex) -> NDArray[np.float64]:
     return np.stack([values.real, values.imag], axis=-1)

@@ -1,77 +1,123 @@
 """Densities and meson correlators from propagators, for Γ = 1, γ⁵, γ⁰, γ¹, … All collective.
 
-Correlators are averaged with T − Δt, so they run from Δt = 0 to T/2. They carry no flavour factor
+Correlators are `folded` with T − Δt, so they run from Δt = 0 to T/2. They carry no flavour factor
 and no sign.
 """
 
-from collections.abc import Iterable
-from functools import lru_cache, reduce
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lba_mpi.measurements.propagator import Propagator
 from lba_mpi.model import Complex
+from lba_mpi.parallel.jit import kernel
 
 SCALAR, PSEUDOSCALAR, TEMPORAL, SPATIAL = 0, 1, 2, slice(3, None)
 
-
-@lru_cache(256)
-def _around(T: int, time: int, sign: int) -> NDArray[np.int64]:
-    """The times that lie 0, 1, … after or before this one."""
-    return (time + sign * np.arange(T)) % T
+Reals = NDArray[np.float64]
 
 
-def folded(correlator: NDArray[np.float64], sign: int = 1) -> NDArray[np.float64]:
-    half = (T := correlator.shape[-1]) // 2 + 1
-    return (correlator[..., :half] + sign * correlator.take(_around(T, 0, -1)[:half], -1)) / 2
+class _Weights(NamedTuple):
+    """For each Γ, those of a slice's products."""
+
+    loops: Complex
+    connected: Complex
+    pion_and_axial: Complex
+
+
+@cache
+def _weights(gammas: bytes, spins: int, source_spins: int) -> _Weights:
+    g = np.frombuffer(gammas, complex).reshape(-1, spins, spins)
+    gamma5, sinks = g[PSEUDOSCALAR], [g[SCALAR], -g[TEMPORAL]]
+    tables = (
+        np.einsum("gab->gba", g),
+        np.einsum("gea,gbd->gabed", gamma5 @ g, g @ gamma5),
+        np.einsum("gea,bd->gabed", sinks, np.eye(source_spins)),
+    )
+    return _Weights(*(table.reshape(len(table), -1).copy() for table in tables))
+
+
+def _weights_for(gammas: Complex, products: Complex) -> _Weights:
+    spins = gammas.shape[1]
+    return _weights(gammas.tobytes(), spins, products.shape[1] // spins)
+
+
+@kernel
+def _contract(out: Complex, weights: Complex, products: Complex) -> None:
+    for t in range(len(products)):
+        for k, product in enumerate(products[t].flat):
+            for g in range(len(weights)):
+                out[g, t] += weights[g, k] * product
+
+
+def _contracted(weights: Complex, products: Complex) -> Complex:
+    _contract(out := np.zeros((len(weights), len(products)), complex), weights, products)
+    return out
+
+
+@kernel
+def _fold(out: Reals, correlator: Complex, sign: int) -> None:
+    for t in range(len(out)):
+        out[t] = (correlator[t].real + sign * correlator[-t].real) / 2
+
+
+def folded(correlator: Complex, sign: int = 1) -> Reals:
+    """Its real part."""
+    _fold(out := np.empty(len(correlator) // 2 + 1), correlator, sign)
+    return out
 
 
 def loops(propagator: Propagator, noise: Complex) -> Complex:
     """An estimate of Σ_x tr[Γ G(x, x)] on each slice, as [Γ, t]."""
-    diagonal = propagator.slice_products(propagator(noise), noise)
-    return np.einsum("gab,tba->gt", propagator.gammas, diagonal)
+    diagonal = propagator.slices.products(propagator(noise), noise[..., None])
+    return _contracted(_weights_for(propagator.gammas, diagonal).loops, diagonal)
 
 
-def densities(propagator: Propagator, estimates: Complex) -> Complex:
-    """−Tr(Γ G) over the number of its rows, from `loops` on several vectors, [vector, Γ, t]."""
-    slices = propagator.T - propagator.first_slice
-    rows = slices * propagator.lines_per_slice * propagator.width * propagator.spins
-    return np.asarray(estimates.sum(axis=(0, 2)) / (-rows * len(estimates)))
+@kernel
+def _add_rows(out: Complex, factor: float, rows: Complex) -> None:
+    for g, t in np.ndindex(rows.shape):
+        out[g] += factor * rows[g, t]
+
+
+def densities(propagator: Propagator, estimates: Sequence[Complex]) -> Complex:
+    """−Tr(Γ G) over the number of its rows, from `loops` on several vectors."""
+    out = np.zeros(len(propagator.gammas), complex)
+    for estimate in estimates:
+        _add_rows(out, -1 / (propagator.slices.rows * len(estimates)), estimate)
+    return out
 
 
 def from_sources(
-    propagator: Propagator, time: int, sources: Iterable[Complex], spins: Complex | None = None
+    propagator: Propagator, time: int, sources: Sequence[Complex], spins: Complex | None = None
 ) -> Complex:
-    """The *products* Σ_x G_ab G*_cd, as [Δt, a, b, c, d]."""
-    solved = (propagator(source, spins) for source in sources)
-    products = reduce(np.add, (propagator.slice_products(g, g) for g in solved))
-    return products.take(_around(propagator.T, time, 1), 0)
+    """The *products* Σ_x G_ab G*_cd, as [Δt, a and b, c and d]."""
+    first, *others = [
+        propagator.slices.products(g := propagator(source, spins), g, time) for source in sources
+    ]
+    return sum(others, first)
 
 
-def connected(gammas: Complex, products: Complex) -> NDArray[np.float64]:
+def connected(gammas: Complex, products: Complex) -> Reals:
     """Σ_x tr[Γ G(x, y) Γ G(y, x)] for y on the sources' slice, by G(y, x) = γ⁵ G(x, y)† γ⁵."""
-    gamma5 = gammas[PSEUDOSCALAR]
-    return folded(np.einsum("gea,gbd,tabed->gt", gamma5 @ gammas, gammas @ gamma5, products).real)
+    weights = _weights_for(gammas, products).connected
+    return np.array([folded(correlator) for correlator in _contracted(weights, products)])
 
 
-def pion(products: Complex) -> NDArray[np.float64]:
-    """The same for Γ = γ⁵ alone, but not yet folded: Σ |G|²."""
-    return np.asarray(np.einsum("tabab->t", products.real))
+def pion_and_axial(gammas: Complex, products: Complex) -> Complex:
+    """As `connected`, with γ⁵ at the source, and γ⁵ or γ⁰γ⁵ at the sink; but not yet folded."""
+    return _contracted(_weights_for(gammas, products).pion_and_axial, products)
 
 
-def axial(gammas: Complex, products: Complex) -> NDArray[np.float64]:
-    """As `pion`, with γ⁰γ⁵ at the sink."""
-    return np.asarray(np.einsum("ea,tabeb->t", -gammas[TEMPORAL], products).real)
-
-
-def disconnected(propagator: Propagator, estimates: Complex) -> NDArray[np.float64]:
+def disconnected(propagator: Propagator, estimates: Sequence[Complex]) -> Reals:
     """Σ tr[Γ G(x, x)] tr[Γ G(y, y)] over all x and y that are Δt apart, divided by the volume.
 
     The two `loops` come from different noise vectors, or the product would be biased.
     """
-    count, time = len(estimates), np.arange(propagator.T)
-    others = estimates.sum(axis=0) - estimates
-    later = estimates[..., (time[:, None] + time) % propagator.T]
-    products = np.einsum("vgdt,vgt->gd", later, others).real
-    return folded(products / (count * (count - 1) * propagator.sites))
+    each, slices, count = np.array(estimates), propagator.slices, len(estimates)
+    others, time = each.sum(axis=0) - each, np.arange(slices.T)
+    later = each[..., (time[:, None] + time) % slices.T]
+    products = np.einsum("vgdt,vgt->gd", later, others) / (count * (count - 1) * slices.sites)
+    return np.array([folded(correlator) for correlator in products.copy()])

@@ -3,8 +3,6 @@
 from typing import Any
 from weakref import WeakKeyDictionary
 
-import numpy as np
-
 from lba_mpi.job import Densities, Mesons, Pion
 from lba_mpi.measurements import Series, contractions, real_and_imaginary
 from lba_mpi.measurements.propagator import Propagator
@@ -23,8 +21,8 @@ def densities(model: WithMatrix, options: Densities, streams: Streams) -> Series
 
 
 def pion(model: WithMatrix, options: Pion, streams: Streams) -> Series:
-    pion = contractions.pion(_products(model, options, streams))
-    return {"f_P": pion} if model.job.boundary == "sf" else {"pion": contractions.folded(pion)}
+    pion = contractions.pion_and_axial(model.gammas, _products(model, options, streams))[0]
+    return {"f_P": pion.real} if model.job.boundary == "sf" else {"pion": contractions.folded(pion)}
 
 
 def rho(model: WithMatrix, options: Pion, streams: Streams) -> Series:
@@ -34,10 +32,9 @@ def rho(model: WithMatrix, options: Pion, streams: Streams) -> Series:
 
 def pcac(model: WithMatrix, options: Pion, streams: Streams) -> Series:
     """With a pion correlator of its own: from the same sources, most noise cancels in the ratio."""
-    products = _products(model, options, streams)
-    axial, pion = contractions.axial(model.gammas, products), contractions.pion(products)
+    pion, axial = contractions.pion_and_axial(model.gammas, _products(model, options, streams))
     if model.job.boundary == "sf":
-        return {"f_A": axial, "pcac.f_P": pion}
+        return {"f_A": axial.real, "pcac.f_P": pion.real}
     return {"axial": contractions.folded(axial, -1), "pcac.pion": contractions.folded(pion)}
 
 
@@ -51,9 +48,9 @@ def mesons(model: WithMatrix, options: Mesons, streams: Streams) -> Series:
     }
 
 
-def _loops(propagator: Propagator, options: Densities | Mesons, streams: Streams) -> Complex:
-    noises = (propagator.noise(options.noise, streams(1 + j)) for j in range(options.vectors))
-    return np.array([contractions.loops(propagator, noise) for noise in noises])
+def _loops(propagator: Propagator, options: Densities | Mesons, streams: Streams) -> list[Complex]:
+    draw, vectors = propagator.slices.noise, range(1, 1 + options.vectors)
+    return [contractions.loops(propagator, draw(options.noise, streams(j))) for j in vectors]
 
 
 def _densities(model: WithMatrix, options: Densities, streams: Streams) -> Complex:
@@ -76,6 +73,6 @@ def _products(model: WithMatrix, options: Pion, streams: Streams) -> Complex:
 
 def _sources(propagator: Propagator, options: Pion, streams: Streams) -> tuple[int, list[Complex]]:
     if options.source == "origin":
-        return 0, propagator.point_sources(0)
+        return 0, propagator.slices.point_sources(0)
     noise = options.noise if options.source == "slice" else None
-    return propagator.slice_sources(streams(0), noise)
+    return propagator.slices.random_sources(streams(0), noise)

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from lba_mpi.numerics.orderings import half_of_the_roots
 from lba_mpi.numerics.polynomial import Polynomial
 from lba_mpi.numerics.space import Dirac, Field, Space
-from lba_mpi.parallel.jit import kernel
+from lba_mpi.parallel.jit import inline, kernel
+from lba_mpi.parallel.structs import Struct
 
 
 @kernel
@@ -47,25 +48,34 @@ def apply_factors(
         q.space.combine(v, -scale * z, v, 1.0, work)
 
 
-class MatrixPolynomial:
+class MatrixPolynomial(Struct):
     """Builds 1 − R on any gauge field."""
 
+    recursion: NDArray[np.float64]
+    work: Field
+
     def __init__(self, space: Space, polynomial: Polynomial) -> None:
-        self._recursion, self._work = polynomial.recursion(), space.zeros()
+        self.recursion, self.work = polynomial.recursion(), space.zeros()
 
+    @inline
     def one_minus_rest(self, q: Dirac) -> OneMinusRest:
-        return OneMinusRest(q.space, q, self._recursion, self._work)
+        return OneMinusRest(q.space, q, self.recursion, self.work)
 
 
-class MatrixRoot:
+class MatrixRoot(Struct):
     """B = √N Q ∏ (Q² − z_k) with one root of each conjugate pair, so that B†B = 1 − R."""
 
-    def __init__(self, space: Space, polynomial: Polynomial, ordering: str) -> None:
-        self._roots, self._work = half_of_the_roots(polynomial, ordering), space.zeros()
-        self._scale = math.exp(polynomial.log_norm / 2 / (len(self._roots) + 1))
+    roots: NDArray[np.complex128]
+    scale: float
+    work: Field
 
+    def __init__(self, space: Space, polynomial: Polynomial, ordering: str) -> None:
+        self.roots, self.work = half_of_the_roots(polynomial, ordering), space.zeros()
+        self.scale = math.exp(polynomial.log_norm / 2 / (len(self.roots) + 1))
+
+    @kernel
     def apply(self, q: Dirac, out: Field, v: Field) -> None:
         """out = B v, with √N spread evenly over the factors."""
         q.apply(out, v)
-        q.space.combine(out, self._scale, out, 0.0, out)
-        apply_factors(q, self._scale, self._roots, out, self._work)
+        q.space.combine(out, self.scale, out, 0.0, out)
+        apply_factors(q, self.scale, self.roots, out, self.work)

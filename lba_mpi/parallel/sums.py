@@ -129,8 +129,7 @@ def _over_ranks(mpi: Any, partial: Partial) -> Partial:
                 _enter(places, array_at(mailboxes.collect(mpi, rank, SUMS, 0), letter))
         mailboxes.end_round(mpi, SUMS)
     else:
-        start = address_of(places)
-        call(mpi.Allreduce, (mpi.in_place, start, PLACES, mpi.double, mpi.add, mpi.comm))
+        add_over_ranks(mpi, places)
     top = _place(places[PLACES - 1])
     return _power_of_two(32 * top - 1022), places[top + 2], places[top + 1], places[top]
 
@@ -144,13 +143,19 @@ def global_sum(grid: ProcessGrid) -> GlobalSum:
     return GlobalSum(pieces[:count], own, grid.mpi)
 
 
+@kernel
+def add_over_ranks(mpi: Any, values: NDArray[Any]) -> None:
+    """In place, for doubles whose sum is exact, so that the order does not matter. Collective."""
+    if mpi.ranks > 1:
+        start, count = address_of(values), values.nbytes // 8
+        call(mpi.Allreduce, (mpi.in_place, start, count, mpi.double, mpi.add, mpi.comm))
+
+
 def share_lines(grid: ProcessGrid, values: NDArray[Any]) -> NDArray[Any]:
     """Give every rank the `values` of all lines; leading axes go from local to global. Collective.
 
     This is for a few numbers per line, such as the slice sums of a correlator.
     """
-    if grid.local == grid.extents:
-        return values + 0  # as in the sum below, a zero loses its sign
     own = np.zeros(grid.extents + values.shape[len(grid.local) :], values.dtype)
     own[tuple(slice(o, o + n) for o, n in zip(grid.offset, grid.local, strict=True))] = values
     shared = np.empty_like(own)

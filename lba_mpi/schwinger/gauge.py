@@ -44,6 +44,7 @@ class Gauge(Struct):
     """Starts cold. Whoever changes `links` fills their ghosts."""
 
     beta: float
+    volume: int
     links: Field  # in `lattice.tiling`
     space: Space
     halo: Halo
@@ -58,7 +59,7 @@ class Gauge(Struct):
             tiling.space,
             tiling.halo,
         )
-        self.width, self.orders = tiling.width, tiling.orders
+        self.volume, self.width, self.orders = lattice.volume, tiling.width, tiling.orders
 
     @property
     def own(self) -> Pairs:
@@ -69,14 +70,16 @@ class Gauge(Struct):
         self.lattice.tiling.pack(own, self.links)
         self.halo.fill(self.links)
 
+    @kernel
     def plaquette(self) -> float:
-        return self.total(False) / self.lattice.volume
+        return self.total(False) / self.volume
 
     def charge(self) -> int:
         return round(self.total(True))
 
+    @kernel
     def action(self) -> float:
-        return self.beta * (self.lattice.volume - self.total(False))
+        return self.beta * (self.volume - self.total(False))
 
     @kernel
     def total(self, of_charge: bool) -> float:

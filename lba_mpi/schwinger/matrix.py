@@ -65,6 +65,13 @@ class Inverter(Struct):
             self.tilings[parity].give(self.halves[parity, 1:-1], b)
 
 
+@kernel
+def _outer(out: Complex, source: Complex, spins: Complex) -> None:
+    for t, x in np.ndindex(source.shape):
+        for spin, row in np.ndindex(2, 2):
+            out[t, x, 2 * spin + row] = source[t, x] * spins[row, spin]
+
+
 class Workshop:
     """What the matrices of one model share, made when it is first needed."""
 
@@ -104,7 +111,7 @@ class Matrix:
 
     def solve_spins(self, source: Complex, spins: Complex) -> Complex:
         """Both at once. The tolerance holds for their mean, so it is tightened to hold for each."""
-        psi = source[..., None] * spins.T.ravel()
+        _outer(psi := np.empty((*source.shape, 4), complex), source, spins)
         limits = self.tolerance / math.sqrt(2), self.max_iterations
         self.shop.for_two.solve(self.links, psi.view(float), *limits)
         return psi

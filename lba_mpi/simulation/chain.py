@@ -16,9 +16,8 @@ from lba_mpi.algorithms.build import build_algorithm
 from lba_mpi.algorithms.quenched import External
 from lba_mpi.errors import InputError, SimulationError
 from lba_mpi.job import Job, Measurement
-from lba_mpi.job.measurements import MEASUREMENTS
 from lba_mpi.job.schema import digest
-from lba_mpi.measurements import Series, built_in
+from lba_mpi.measurements import Measure, Series, built_in, purpose_of
 from lba_mpi.model import Distributed, Model, Streams, WithFlavours, WithWinding
 from lba_mpi.parallel import cache
 from lba_mpi.parallel.random import COMMON, Generator
@@ -53,7 +52,11 @@ class Chain:
         }
         self.replica, self._log_weight = replica, math.nan
         self._sign: float | None = None
-        self._is_moved = False
+        self._is_moved, self._thermalization, self._has_sign = (
+            False,
+            job.thermalization,
+            job.has_sign,
+        )
         self.job, self.model = job, build_model(job, comm)
         _load_kernels(self.model)
         self.process_grid = self.model.grid.ranks
@@ -86,10 +89,10 @@ class Chain:
 
     def update(self, number: int) -> Record:
         """`number` counts from 0, and includes thermalisation, whose first half is not exact."""
-        q_ops = self.refit(number)
-        record = self.algorithm.update(number, exact=number >= self.job.thermalization // 2)
+        q_ops = self.refit(number) if self._is_moved else 0
+        record = self.algorithm.update(number, number >= self._thermalization // 2)
         record["q_ops"] += q_ops
-        if self.job.has_sign:
+        if self._has_sign:
             record["sign"], q_ops = cast(WithFlavours, self.model).sign()
             record["q_ops"] += q_ops
         self._log_weight, self._sign = record.get("log_weight", math.nan), record.get("sign")
@@ -116,24 +119,32 @@ class Chain:
 
     def measure(self, number: int) -> dict[str, NDArray[np.float64]]:
         """What is due after that update; intervals count from the end of thermalisation."""
-        done = number + 1 - self.job.thermalization
+        done = number + 1 - self._thermalization
         series: Series = {}
-        field, shared = None, dict[Any, Streams]()
-        for name, options in self.job.measure.items():
-            if done % options.every or (done <= 0 and type(options) is not Measurement):
+        shared: dict[Any, Streams] = {}
+        field = None
+        for name, options, every, is_early, function, purpose in self._schedule:
+            if done % every or (done <= 0 and not is_early):
                 continue
-            if name in self.functions:
+            if function is None:
                 field = field or self.field(number + 1)
                 series[name] = self.functions[name](field, self.inputs.key, number)
             else:
-                generator, purpose = (
-                    self._measuring_for(name, number),
-                    MEASUREMENTS[name].shares or name,
-                )
+                generator = self.measuring if is_early else self._measuring_for(name, number)
                 streams: Streams = partial(generator.stream, purpose, number)
                 streams = shared.setdefault((generator, purpose), streams)
-                series |= built_in(name)(self.model, options, streams)
+                series |= function(self.model, options, streams)
         return {name: np.asarray(values, np.float64) for name, values in series.items()}
+
+    @cached_property
+    def _schedule(self) -> list[tuple[str, Measurement, int, bool, Measure | None, str]]:
+        """Name, options, interval, whether during thermalisation too, and for a built-in one its
+        function and the purpose of its random numbers. An update may take less than looking up."""
+        return [
+            (name, options, options.every, type(options) is Measurement)
+            + ((None, "") if name in self.functions else (built_in(name), purpose_of(name)))
+            for name, options in self.job.measure.items()
+        ]
 
     def state(self) -> dict[str, Block]:
         """This rank's part of all that the chain's future depends on."""

@@ -168,7 +168,7 @@ class Field:
         `quarks` are set as for `dirac`, and may have `c_M`. Random sources follow from `seed` and
         the links. In 2D the operator Q is the plain one, as for the algorithm `external`.
         """
-        from lba_mpi.measurements import built_in
+        from lba_mpi.measurements import built_in, purpose_of
         from lba_mpi.parallel.random import Generator
 
         if unknown := quarks.keys() - set(INHERITED):
@@ -186,7 +186,7 @@ class Field:
         streams = {name: partial(generator.stream, name, 0) for name in MEASUREMENTS}
         series: dict[str, Any] = {}
         for name, options in job.measure.items():
-            series |= built_in(name)(model, options, streams[MEASUREMENTS[name].shares or name])
+            series |= built_in(name)(model, options, streams[purpose_of(name)])
         return {name: np.asarray(values, float)[()] for name, values in series.items()}
 
     def dirac(

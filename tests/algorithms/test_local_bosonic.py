@@ -17,7 +17,9 @@ LBA = {"name": "lba", "n": 6, "epsilon": 0.05}
 def sweeps_of(chain, number):
     """What one update does, as (which sweep, heatbath, backwards)."""
     bosons = Mock(q_ops=0)
-    Trajectory(chain.model, chain.job.algorithm, bosons, chain.generator).run(number)
+    trajectory = Trajectory(chain.model, chain.job.algorithm, bosons, chain.generator)
+    trajectory.propose(number)
+    trajectory.conclude(number, True)
     sweeps = (call for call in bosons.mock_calls if call.args)
     return tuple((name, stream is not None, backwards) for name, (stream, backwards), _ in sweeps)
 

@@ -44,7 +44,7 @@ def connected_part(propagator, *sources):
 @on_any_ranks
 def test_all_point_sources_give_the_reference_values(comm):
     propagator = fixed_propagator(comm)
-    points = [propagator.point_sources(site)[0] for site in range(32)]
+    points = [propagator.slices.point_sources(site)[0] for site in range(32)]
     connected = [connected_part(propagator, j // 4, [p]) for j, p in enumerate(points)]
     loops = np.array([sum(contractions.loops(propagator, point) for point in points)] * 2)
 
@@ -62,7 +62,9 @@ def pulls(samples, exact):
 @pytest.mark.parametrize("noise", [None, *NOISES])
 def test_random_sources_converge_to_the_connected_parts(noise):
     propagator, generator = fixed_propagator(), Generator(1)
-    sources = (propagator.slice_sources(generator.stream("a", j), noise) for j in range(800))
+    sources = (
+        propagator.slices.random_sources(generator.stream("a", j), noise) for j in range(800)
+    )
     samples = [connected_part(propagator, *source)[:, :3] for source in sources]
     assert pulls(samples, CONNECTED).max() < 4
 
@@ -70,7 +72,7 @@ def test_random_sources_converge_to_the_connected_parts(noise):
 @pytest.mark.parametrize("noise", NOISES)
 def test_noise_converges_to_the_loops(noise):
     propagator, generator = fixed_propagator(), Generator(2)
-    vectors = (propagator.noise(noise, generator.stream("a", j)) for j in range(1200))
+    vectors = (propagator.slices.noise(noise, generator.stream("a", j)) for j in range(1200))
     pairs = np.reshape([contractions.loops(propagator, v) for v in vectors], (600, 2, 4, 8))
 
     assert (

@@ -88,12 +88,12 @@ def test_noise_sources_give_the_dense_forms(boundary):
         b = np.einsum("xa,st->xsat", source.reshape(-1, 3), np.eye(4)).reshape(-1, 4)[-len(m) :]
         return b, np.linalg.solve(m, b)
 
-    b, x = solved(noise := propagator.noise("z4", streams(1)))
+    b, x = solved(noise := propagator.slices.noise("z4", streams(1)))
     assert np.sum(abs(noise) ** 2) == len(m) / 4
     found = condensate(model, Densities(tolerance=1e-11), streams)["condensate"]
     assert found == pytest.approx(-np.vdot(b, x).real / len(m), abs=1e-10)
     if boundary != "sf":
-        time, (source,) = propagator.slice_sources(streams(0), "z4")
+        time, (source,) = propagator.slices.random_sources(streams(0), "z4")
         assert_allclose(np.sum(abs(source.reshape(4, -1)) ** 2, axis=1), 3 * np.eye(4)[time])
         slices = np.roll(np.sum(abs(solved(source)[1].reshape(4, -1)) ** 2, axis=1), -time)
         assert_allclose(pion(model, options, streams)["pion"], (slices[:3] + slices[[0, 3, 2]]) / 2)

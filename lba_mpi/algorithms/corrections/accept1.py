@@ -5,16 +5,37 @@ Gaussian. Accept with min(1, exp(χ†χ − η†(1 − R′)⁻¹η)).
 """
 
 from lba_mpi.algorithms.base import Record
-from lba_mpi.algorithms.corrections.base import Correction
+from lba_mpi.algorithms.corrections.base import NOISE, Correction
 from lba_mpi.errors import SimulationError
 from lba_mpi.job import Chebyshev
 from lba_mpi.model import Quarks
 from lba_mpi.numerics.chebyshev import MatrixRoot
 from lba_mpi.numerics.space import Dirac, Field
+from lba_mpi.parallel.jit import kernel
 from lba_mpi.parallel.random import Generator
+from lba_mpi.parallel.structs import Struct
 
 MOST_GAIN = 1e6
 """A larger η†η / χ†χ would let rounding reach the exponent."""
+
+
+class _Heatbath(Struct):
+    quarks: Quarks
+    root: MatrixRoot
+    generator: Generator
+    chi: Field
+    eta: Field
+
+    @kernel
+    def draw(self, q: Dirac, update: int) -> float:
+        """Set η on this field, and return η†(1 − R)⁻¹η = χ†χ."""
+        self.quarks.draw_spinor(self.chi, self.generator.stream_for(NOISE, update, 0))
+        self.root.apply(q, self.eta, self.chi)
+        form = q.space.dot(self.chi, self.chi)
+        # Beyond s = 1 the polynomial explodes, and such modes would be all there is to |η|².
+        if q.space.dot(self.eta, self.eta) > MOST_GAIN * form:
+            raise SimulationError("the spectrum of Q² reaches well above 1; raise c_M")
+        return form
 
 
 class AcceptOne(Correction):
@@ -22,19 +43,13 @@ class AcceptOne(Correction):
         self, quarks: Quarks, settings: Chebyshev, generator: Generator, flavours: int
     ) -> None:
         super().__init__(quarks, settings, generator, flavours)
-        self.root = MatrixRoot(self.space, self.polynomial, settings.ordering)
+        root, self.eta = (
+            MatrixRoot(self.space, self.polynomial, settings.ordering),
+            self.space.zeros(),
+        )
+        self.draw = _Heatbath(quarks, root, generator, self.space.zeros(), self.eta).draw
 
     def __call__(self, old: Dirac, new: Dirac, update: int) -> Record:
-        eta, before = self.draw(old, update)
-        after = self.inverse_form(new, eta, norm=before)
+        before = self.draw(old, update)
+        after = self.inverse_form(new, self.eta, norm=before)
         return self.verdict(before - after.form, update) | self.cost(after.iterations)
-
-    def draw(self, q: Dirac, update: int) -> tuple[Field, float]:
-        """η on this field, and η†(1 − R)⁻¹η = χ†χ."""
-        chi, eta = self.noise(update), self.space.zeros()
-        self.root.apply(q, eta, chi)
-        form = self.space.dot(chi, chi)
-        # Beyond s = 1 the polynomial explodes, and such modes would be all there is to |η|².
-        if self.space.dot(eta, eta) > MOST_GAIN * form:
-            raise SimulationError("the spectrum of Q² reaches well above 1; raise c_M")
-        return eta, form

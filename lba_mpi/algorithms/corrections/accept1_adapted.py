@@ -15,7 +15,7 @@ from lba_mpi.numerics.space import Dirac
 class AcceptOneAdapted(AcceptOne):
     def __call__(self, old: Dirac, new: Dirac, update: int) -> Record:
         needed = threshold(self.generator, update)
-        eta, before = self.draw(old, update)
+        eta, before = self.eta, self.draw(old, update)
         for progress in self.cg.double.steps(self.matrices.one_minus_rest(new), eta, norm=before):
             margin = before - progress.form - needed
             if margin < 0 or margin * self.floor > progress.residue:

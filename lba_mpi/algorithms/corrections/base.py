@@ -17,7 +17,11 @@ from lba_mpi.numerics.chebyshev import MatrixPolynomial
 from lba_mpi.numerics.mixed import NEAR_ONE_DROP, MixedConjugateGradient
 from lba_mpi.numerics.powers import polynomial_for
 from lba_mpi.numerics.space import Dirac, Field
-from lba_mpi.parallel.random import Generator
+from lba_mpi.parallel.jit import kernel
+from lba_mpi.parallel.random import Generator, purpose_word
+from lba_mpi.parallel.structs import Struct
+
+NOISE = purpose_word("correction")
 
 
 class Judge(Protocol):
@@ -34,6 +38,19 @@ class Judge(Protocol):
 
     def twin(self, changes: dict[str, Any], generator: Generator) -> "Judge":
         """One with these settings changed, which starts from the same state."""
+
+
+class _Inverse(Struct):
+    quarks: Quarks
+    cg: MixedConjugateGradient
+    fine: MatrixPolynomial
+    rough: MatrixPolynomial
+
+    @kernel
+    def solve(self, q: Dirac, eta: Field, norm: float) -> tuple[int, float, float]:
+        rough, found = self.rough.one_minus_rest(self.quarks.in_single(q)), self.cg.double
+        self.cg.run(self.fine.one_minus_rest(q), rough, eta, eta, False, norm)
+        return found.iterations, found.residue, found.form
 
 
 class Correction:
@@ -71,8 +88,9 @@ class Correction:
         return MatrixPolynomial(self.space, self.polynomial)
 
     @cached_property
-    def single_matrices(self) -> MatrixPolynomial:
-        return MatrixPolynomial(self.quarks.single_space, self.polynomial)
+    def _inverse(self) -> _Inverse:
+        rough = MatrixPolynomial(self.quarks.single_space, self.polynomial)
+        return _Inverse(self.quarks, self.cg, self.matrices, rough)
 
     @cached_property
     def floor(self) -> float:
@@ -81,11 +99,10 @@ class Correction:
 
     def inverse_form(self, q: Dirac, eta: Field, norm: float = 0.0) -> Progress:
         """Its `form` is η†(1 − R)⁻¹η. A `norm` replaces |η|² as the measure of the residue."""
-        rough = self.single_matrices.one_minus_rest(self.quarks.in_single(q))
-        return self.cg.solve(self.matrices.one_minus_rest(q), rough, eta, norm=norm)
+        return Progress(*self._inverse.solve(q, eta, norm))
 
     def noise(self, update: int, draw: int = 0) -> Field:
-        return self.quarks.gaussian_spinor(self.generator.stream("correction", update, draw))
+        return self.quarks.gaussian_spinor(self.generator.stream_for(NOISE, update, draw))
 
     def cost(self, iterations: int) -> Record:
         """Each iteration applies 1 − R, a polynomial of degree n + 1 in Q²."""
