@@ -72,7 +72,7 @@ class Slices(Struct):
         return sources
 
     def products(self, a: Complex, b: Complex, time: int = 0) -> Complex:
-        """Σ a[line, x, i] b*[line, x, j] over each slice from `time` on, as [Δt, i, j]. Collective."""
+        """Σ a[…, i] b*[…, j] over each slice from `time` on, as [Δt, i, j]. Collective."""
         sums = np.zeros((self.T * self.lines_per_slice, a.shape[2], b.shape[2]), complex)
         self.add_products(sums, a, b, time)
         return sums[: self.T]

@@ -106,8 +106,7 @@ def von_mises(stream: Stream, line: int, parts: NDArray[np.float64], count: int)
         force = join(load_batch(parts[0], j), load_batch(parts[1], j))
         strength = sqrt(abs2(force))
         s = 0.5 + sqrt(0.25 + abs2(force))
-        rho = strength / (s + sqrt(s))
-        q, drawn, done = (1.0 - rho) / (1.0 + rho), force, -strength > 1.0
+        q, drawn, done = sqrt(s) / (s + strength), force, -strength > 1.0
         for attempt in range(MOST_ATTEMPTS + 1):
             if attempt == MOST_ATTEMPTS:
                 raise FloatingPointError("the force on a link is not finite")
