@@ -4,7 +4,7 @@ import math
 
 from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.jit import inline
-from lba_mpi.parallel.simd import Vector, abs2, conj, fma, load, sqrt, store
+from lba_mpi.parallel.simd import Vector, abs2, conj, fma, load, sqrt, store, times_i
 from lba_mpi.qcd.tiling import fetched
 
 Triple = tuple[Vector, Vector, Vector]
@@ -120,13 +120,16 @@ def store_unitary(field: Field, at: int, first: Triple, second: Triple) -> None:
 
 @inline
 def exp_coefficients(field: Field, at: int, step: float) -> Triple:
-    """c with exp(step X) = c₀ + c₁X + c₂X², for traceless X, where X³ = ½ tr(X²) X + det X."""
+    """c with exp(step X) = c₀ + c₁X + c₂X², for traceless anti-Hermitean X.
+
+    X³ = ½ tr(X²) X + det X, where the trace is real and the determinant imaginary.
+    """
     x = load_matrix(field, at)
     minor = x[1][1] * x[2][2] - x[1][2] * x[2][1]
     minors = minor, x[1][2] * x[2][0] - x[1][0] * x[2][2], x[1][0] * x[2][1] - x[1][1] * x[2][0]
-    determinant = step**3 * dot(x[0], minors)
-    half_trace = step**2 * (dot(x[0], column(field, at, 0)) - minor)
+    determinant = step**3 * dot(x[0], minors).imag
+    half_trace = step**2 * (dot(x[0], column(field, at, 0)) - minor).real
     c0 = c1 = c2 = 0.0 * minor
     for k in range(len(EXP_SERIES)):
-        c0, c1, c2 = fma(determinant, c2, EXP_SERIES[k]), fma(half_trace, c2, c0), c1
+        c0, c1, c2 = fma(determinant, times_i(c2), EXP_SERIES[k]), fma(half_trace, c2, c0), c1
     return c0, step * c1, step**2 * c2
