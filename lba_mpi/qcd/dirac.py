@@ -18,11 +18,12 @@ from lba_mpi.parallel.structs import Struct
 from lba_mpi.qcd.clover import plus_block_times
 from lba_mpi.qcd.ghosts import Ghosts
 from lba_mpi.qcd.hopping import AHEAD, Hopping, Wanted, hop_plane, unsigned
-from lba_mpi.qcd.lattice import EVEN, ODD
+from lba_mpi.qcd.lattice import ODD
 from lba_mpi.qcd.su3 import load_triple, scaled, store_triple
-from lba_mpi.qcd.wavefront import FINISH, KEEP_MOVING, START, Tasks
+from lba_mpi.qcd.wavefront import EARLY, FINISH, KEEP_MOVING, START, Tasks
 
 Scales = tuple[float, float]
+Fields = tuple[Field, Field, Field, Field]
 
 
 @inline
@@ -59,17 +60,16 @@ def _add_terms(out: Field, first: Field, b: float, v: Field, c: float, w: Field)
 
 
 @inline
-def _wanted(
-    q: "Clover", tasks: Tasks, task: int, psi: Field, targets: tuple[Field, Field]
-) -> Wanted:
-    """The next plane's blocks and target, and the hops and newest ψ of the next even plane.
+def _wanted(q: "Clover", tasks: Tasks, task: int, sources: Fields, targets: Fields) -> Wanted:
+    """The next plane's blocks and target, and the hops and newest source of the next even plane.
 
     Even and odd planes alternate, so each asks for half of those hops.
     """
     h, then = q.hopping, tasks[unsigned(min(task + 1, len(tasks) - 1))]
     parity, row = then[1] & 1, unsigned(then[2])
-    coming = row if parity == EVEN else unsigned(tasks[unsigned(min(task + 2, len(tasks) - 1)), 2])
-    spinors = targets[parity][row], psi[unsigned(h.rows[coming, 0, AHEAD])]
+    even = tasks[unsigned(min(task + 1 + parity, len(tasks) - 1))]
+    coming, source = unsigned(even[2]), sources[even[1] & 3]
+    spinors = targets[then[1] & 3][row], source[unsigned(h.rows[coming, 0, AHEAD])]
     return Wanted(h.hops[coming, 2 - 2 * parity, 0], q.blocks[row, parity], spinors)
 
 
@@ -89,28 +89,32 @@ def perform(
     """even = A_ee⁻¹ Hψ; and if the tasks go back to the odd sites, `out` too.
 
     out = s (Aψ − H even) + b v + c w, where s is one of the `scales` for each chirality.
+    `EARLY` hops make ψ = Q̂v first.
     """
-    h, plane, plain, has_blocks = q.hopping, q.plane, b == 0 and c == 0, q.blocks.size > 0
-    sources, targets = (psi, even), (even, out)  # by the parity that is computed
+    h, plane, has_blocks = q.hopping, q.plane, q.blocks.size > 0
+    sources, targets = (psi, even, v, even), (even, out, even, psi)  # of each hop
     for task in range(len(tasks)):
-        what, parity, row = tasks[task, 0], tasks[task, 1] & 1, unsigned(tasks[task, 2])
+        what, hop, row = tasks[task, 0], tasks[task, 1] & 3, unsigned(tasks[task, 2])
         if what == START:
-            q.ghosts.start(sources[1 - parity])
+            q.ghosts.start(sources[hop])
         elif what == FINISH:
-            q.ghosts.finish(sources[1 - parity])
+            q.ghosts.finish(sources[hop])
         elif what == KEEP_MOVING:
             q.ghosts.keep_moving()
         else:
-            blocks, target = q.blocks[row, parity], targets[parity][row]
-            wanted = _wanted(q, tasks, task, psi, targets)
+            parity = hop & 1
+            blocks, target = q.blocks[row, parity], targets[hop][row]
+            wanted = _wanted(q, tasks, task, sources, targets)
             hopped = plane if has_blocks or parity == ODD else target
-            hop_plane(hopped, h, sources[parity], row, h.parities[row] ^ parity, wanted)
+            hop_plane(hopped, h, sources[hop], row, h.parities[row] ^ parity, wanted)
             if parity == ODD:
+                factors, given = (q.c0, -q.c0) if hop & EARLY else scales, sources[hop - 1][row]
+                plain = hop >= EARLY or (b == 0 and c == 0)
                 result = target if plain else plane
                 if has_blocks:
-                    _finish(result, scales, blocks, psi[row], plane)
+                    _finish(result, factors, blocks, given, plane)
                 else:
-                    _finish_plain(result, scales, q.diagonals[row], psi[row], plane)
+                    _finish_plain(result, factors, q.diagonals[row], given, plane)
                 if not plain:
                     _add_terms(target, plane, b, v[row], c, w[row])
             elif has_blocks:
@@ -127,6 +131,7 @@ class Clover(Struct):
     c0: float
     there: Tasks
     there_and_back: Tasks
+    twice: Tasks
     ghosts: Ghosts
     work: Field  # two spinors
     plane: Field  # one row
@@ -147,8 +152,7 @@ class Clover(Struct):
     def square(self, out: Field, a: float, b: float, v: Field, c: float, w: Field) -> None:
         """out = (a Q̂² + b) v + c w."""
         even, once, scale = self.work[0], self.work[1], a * self.c0
-        self.apply(once, v)
-        perform(self, self.there_and_back, even, out, (scale, -scale), once, b, v, c, w)
+        perform(self, self.twice, even, out, (scale, -scale), once, b, v, c, w)
 
 
 class TwoHops(NamedTuple):

@@ -173,10 +173,11 @@ class QuarkForces:
         """δS = −2 Re ξ† δQ̂ ω = 2ĉ₀ Re X†γ₅(δH − δT)Ω, with ξ and ω completed to X and Ω."""
         sums, quarks = self._sums, self.quarks
         if xi.dtype != sums.v.dtype:
-            if self._in_single:
-                q, xi, omega = quarks.in_single(q), quarks.to_single(xi), quarks.to_single(omega)
-            else:
-                q, xi, omega = quarks.operator(self.gauge), *map(quarks.to_double, (xi, omega))
+            q = quarks.in_single(q) if self._in_single else quarks.operator(self.gauge)
+            places = quarks.rounding.of_single if self._in_single else quarks.rounding.of_double
+            for converted, given in zip(q.work, (xi, omega), strict=True):
+                convert(converted, given, places)
+            xi, omega = q.work
         _add_products(sums, q, xi, omega, step)
         self._is_empty = False
 

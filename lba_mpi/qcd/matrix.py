@@ -84,7 +84,7 @@ class Matrix:
 
     def _odd_rows(self, quarks: Quarks, even: Field, odd: Field) -> Field:
         """A_oo ψ_o − Hψ_e, which is Q̂'s way back from the even sites."""
-        tasks = [(START, EVEN, 0), (FINISH, EVEN, 0), *((PLANE, ODD, row) for row in quarks.rows)]
+        tasks = [(START, ODD, 0), (FINISH, ODD, 0), *((PLANE, ODD, row) for row in quarks.rows)]
         q, out = quarks.operator(self.gauge), quarks.space.zeros()
         perform(q, np.array(tasks), even, out, (1.0, 1.0), odd, 0.0, odd, 0.0, odd)
         return out

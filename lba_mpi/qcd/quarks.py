@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +23,7 @@ from lba_mpi.qcd.hopping import BEHIND, Hopping
 from lba_mpi.qcd.lattice import EVEN, ODD, Complex, Lattice
 from lba_mpi.qcd.paths import PathSum
 from lba_mpi.qcd.tiling import Tiling
-from lba_mpi.qcd.wavefront import wavefront
+from lba_mpi.qcd.wavefront import THERE, THERE_AND_BACK, TWICE, wavefront
 
 
 @kernel
@@ -90,6 +90,7 @@ class Quarks:
         self.rows = np.flatnonzero(self.lines >= 0)  # of this rank, with quarks
         self._open_in_time = functional is not None
         self._hop_rows = np.unique(lattice.neighbours[self.rows, :, BEHIND])
+        self._tasks = cache(partial(wavefront, lattice, self.rows.tolist(), self._open_in_time))
         self._q = self._blank_operator(lattice.tiling)
         self.space = self._q.space
         self._leaves = PathSum(lattice, LEAVES)
@@ -227,6 +228,7 @@ class Quarks:
             rows = tiling.zeros(math.prod(shape), numbers, half=True)
             return rows.reshape(*shape, rows.shape[-1])
 
+        tasks = self._tasks
         return Clover(
             space=twin.space
             if twin
@@ -237,8 +239,9 @@ class Quarks:
             blocks=halves(2 * BLOCK * self.has_clover, rows, 2),
             diagonals=self.diagonals,
             c0=self.c0,
-            there=wavefront(lattice, self.rows.tolist(), self._open_in_time, back=False),
-            there_and_back=wavefront(lattice, self.rows.tolist(), self._open_in_time, back=True),
+            there=tasks(THERE),
+            there_and_back=tasks(THERE_AND_BACK),
+            twice=tasks(TWICE),
             ghosts=ghosts_for(lattice, halves(6), self._open_in_time),
             work=twin.work if twin else halves(12, 2, rows),
             plane=halves(12),

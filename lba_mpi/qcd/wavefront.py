@@ -1,11 +1,12 @@
 """The order in which Q̂ visits a rank's planes and exchanges ghosts. Nothing here is collective.
 
-Q̂ hops from the odd sites to the even ones, and back. A plane's odd sites are done as soon as the
-even sites around them are, while the cache still holds the links, which both hops use. Work that
-needs no ghosts is done while they travel. The order has no effect on the result.
+Q̂ hops from the odd sites to the even ones and back, and Q̂² does so twice. A plane gets each hop as
+soon as the planes around it have had the one before, while the cache still holds the links and
+blocks that they share. Work that needs no ghosts is done while they travel. The order has no effect
+on the result.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,12 @@ from numpy.typing import NDArray
 from lba_mpi.qcd.lattice import EVEN, ODD, Lattice
 
 PLANE, START, KEEP_MOVING, FINISH = range(4)
-"""What a task does with one parity: compute a plane of it, or see to its exchange."""
+"""What a task does for one hop: compute a plane of it, or see to the exchange of what it reads."""
+
+EARLY = 2
+"""A hop is named by the parity that it computes, plus this in the first half of Q̂²."""
+
+THERE, THERE_AND_BACK, TWICE = (EVEN,), (EVEN, ODD), (EARLY + EVEN, EARLY + ODD, EVEN, ODD)
 
 PLANES_BETWEEN_CALLS = 8
 
@@ -21,41 +27,41 @@ STRIP = 2048
 """Sites of a time slice that are followed through all times, so that three slices fit a cache."""
 
 Task = tuple[int, int, int]
-"""What to do, the parity and the row."""
+"""What to do, the hop and the row."""
 
 Tasks = NDArray[np.int64]
 
 
-def wavefront(lattice: Lattice, rows: list[int], open_in_time: bool, back: bool) -> Tasks:
-    """The hop to the even sites of these rows, and if asked, `back` to their odd sites."""
+def wavefront(
+    lattice: Lattice, rows: list[int], open_in_time: bool, hops: tuple[int, ...]
+) -> Tasks:
+    """These hops in turn, on these rows. The ghosts of the even sites are always filled."""
     around = {row: set(lattice.neighbours[row].flat) for row in rows}
     empty = open_in_time & (lattice.times == 0)  # nobody waits for a slice without quarks
     ghosts = set(np.flatnonzero((lattice.lines < 0) & ~empty))
-    unknown = ghosts | set(rows)  # rows whose even sites are still to come
-    waiting = set(rows if back else ())
+    to_do = [set(rows) for _ in hops]
     tasks = []
 
-    def hop_back(candidates: set[int]) -> None:
-        for row in sorted(candidates & waiting):
-            if unknown.isdisjoint(around[row]):
-                waiting.remove(row)
-                tasks.append((PLANE, ODD, row))
+    def advance(k: int, candidates: Iterable[int]) -> None:
+        """Hop k, and those after it, wherever they need no ghosts and no planes yet to come."""
+        for row in candidates:
+            is_ready = k == 0 or to_do[k - 1].isdisjoint(around.get(row, ()))
+            if row in to_do[k] and is_ready and ghosts.isdisjoint(around[row]):
+                to_do[k].remove(row)
+                tasks.append((PLANE, hops[k], row))
+                if k + 1 < len(hops):
+                    advance(k + 1, sorted(around[row]))
 
-    inside = [row for row in rows if ghosts.isdisjoint(around[row])]
-    inside.sort(key=lambda row: row % len(lattice.rows[0]) // max(STRIP // lattice.L**2, 4))
-    tasks.append((START, ODD, 0))
-    for row in inside:
-        tasks.append((PLANE, EVEN, row))
-        unknown.remove(row)
-        hop_back(around[row])
-    tasks.append((FINISH, ODD, 0))
-    tasks += [(PLANE, EVEN, row) for row in rows if row in unknown]
-    unknown.intersection_update(ghosts)
-    tasks.append((START, EVEN, 0))
-    hop_back(waiting)
-    tasks.append((FINISH, EVEN, 0))
-    unknown.clear()
-    hop_back(waiting)
+    width = max(STRIP // lattice.L**2, 4)
+    in_strips = sorted(rows, key=lambda row: row % len(lattice.rows[0]) // width)
+    for k, hop in enumerate(hops):
+        tasks.append((START, hop, 0))
+        advance(k, in_strips)
+        tasks.append((FINISH, hop, 0))
+        tasks += [(PLANE, hop, row) for row in rows if row in to_do[k]]
+        to_do[k].clear()
+    if hops[-1] == EVEN:
+        tasks += [(START, ODD, 0), (FINISH, ODD, 0)]
     return np.array(list(_keeping_faces_moving(tasks)) if lattice.grid.comm.size > 1 else tasks)
 
 
