@@ -9,6 +9,7 @@ which it takes full precision.
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -102,12 +103,10 @@ class FilteredCorrection(Struct):
         tolerance, most = heatbath_limits(*usual)
         if (radius := self.model.radius) < 1 and abs(z) > max(RIM_MARGIN * radius, 0.9):
             # The geometric series converges on every field, and its terms stay within range.
-            ratio, aim = max(radius / abs(z), 1e-3), tolerance / (abs(z) + radius)  # the aim for x
-            count = math.ceil(math.log(aim * (1 - ratio) * abs(z)) / math.log(ratio))
-            terms = np.cumprod(np.full(count + 1, 1 / z))
-            tails = abs(terms) * ratio / (1 - ratio)
-            series = Series(self.space, self.model.hopping(q), 0.0, terms, tails, self._work)
-            return solver.x, series.apply(solver.x, v, aim * math.sqrt(self.space.dot(v, v)))[0]
+            terms, residuals = _geometric(z, radius, tolerance)
+            series = Series(self.space, self.model.hopping(q), 0.0, terms, residuals, self._work)
+            goal = tolerance * math.sqrt(self.space.dot(v, v))
+            return solver.x, series.apply(solver.x, v, goal)[0]
         solver.tolerance, solver.max_iterations = tolerance, most
         try:
             solver.solve(self.series(q, [z - self._centre, -1]), self.series(q, [1.0]), v)
@@ -134,3 +133,12 @@ class FilteredCorrection(Struct):
 
     def _series(self, q: Dirac, terms: NDArray[Any], tails: NDArray[np.float64]) -> Series:
         return Series(self.space, self.model.hopping(q), self._centre, terms, tails, self._work)
+
+
+@lru_cache(256)
+def _geometric(z: complex, radius: float, tolerance: float) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The terms of 1 / (z − K). After term j the residual is (K / z)ʲ⁺¹ v, which takes the place
+    of the series' error."""
+    count = 1 + math.ceil(math.log(tolerance) / math.log(max(radius / abs(z), 1e-3)))
+    terms = np.cumprod(np.full(count, 1 / z))
+    return terms, radius * abs(terms)

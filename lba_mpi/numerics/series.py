@@ -9,9 +9,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from lba_mpi.numerics.space import Field, Space, add_dot
+from lba_mpi.numerics.space import Field, Space
 from lba_mpi.parallel.jit import kernel
-from lba_mpi.parallel.simd import fma, load, store, zero
 
 
 class Operator(Protocol):
@@ -19,6 +18,11 @@ class Operator(Protocol):
 
     def apply(self, out: Field, v: Field) -> None:
         """out = K v; they must not be the same array."""
+
+    def add_power(
+        self, total: Field, term: complex, power: Field, centre: float, work: Field
+    ) -> float:
+        """power ← (K − centre) power, and then total += term power. Returns |power|²."""
 
 
 class Series(NamedTuple):
@@ -34,24 +38,22 @@ class Series(NamedTuple):
     @kernel
     def apply(self, out: Field, v: Field, accuracy: float) -> tuple[int, float]:
         """out ≈ A v. Returns how often K was applied, and a bound ≤ `accuracy` on |out − A v|."""
-        space, power, product = self.space, self.work[0], self.work[1]
+        space, power = self.space, self.work[0]
         space.copy(power, v)
         space.combine(out, self.terms[0], v, 0.0, v)
         j, error = 0, self.tails[0] * math.sqrt(space.dot(v, v))
         while error > accuracy and j + 1 < len(self.terms):
             j += 1
-            self.k.apply(product, power)
-            term = self.terms[j]
-            for row in range(len(space.rows)):
-                first = second = zero(v).real
-                for i in space.vectors(row):
-                    p0 = fma(-self.centre, load(power, i), load(product, i))
-                    p1 = fma(-self.centre, load(power, i + 1), load(product, i + 1))
-                    store(power, i, p0)
-                    store(power, i + 1, p1)
-                    store(out, i, fma(term, p0, load(out, i)))
-                    store(out, i + 1, fma(term, p1, load(out, i + 1)))
-                    first, second = add_dot(first, p0, p0), add_dot(second, p1, p1)
-                space.enter(row, first + second)
-            error = self.tails[j] * math.sqrt(space.total())
+            squared = self.k.add_power(out, self.terms[j], power, self.centre, self.work[1])
+            error = self.tails[j] * math.sqrt(squared)
         return j, error
+
+
+@kernel
+def add_power(
+    space: Space, total: Field, term: complex, power: Field, centre: float, product: Field
+) -> float:
+    """`Operator.add_power`, given the product K power."""
+    space.combine(power, -centre, power, 1.0, product)
+    space.combine(total, term, power, 1.0, total)
+    return space.dot(power, power)

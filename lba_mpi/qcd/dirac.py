@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lba_mpi.numerics.series import add_power
 from lba_mpi.numerics.space import Field, Space
 from lba_mpi.parallel.jit import inline, kernel
 from lba_mpi.parallel.simd import fma, load, store, vectors_in, zero
@@ -164,3 +165,10 @@ class TwoHops(NamedTuple):
     def apply(self, out: Field, v: Field) -> None:
         q = self.q
         perform(q, q.there_and_back, q.work[0], out, (-1.0, -1.0), v, 1.0, v, 0.0, v)
+
+    @kernel
+    def add_power(
+        self, total: Field, term: complex, power: Field, centre: float, work: Field
+    ) -> float:
+        self.apply(work, power)
+        return add_power(self.q.space, total, term, power, centre, work)

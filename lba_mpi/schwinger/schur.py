@@ -3,78 +3,129 @@
     Q̂ = ĉ₀ γ⁵ (1 − H_oe H_eo)
 
 H and γ⁵ are as in `wilson`, and det(1 − H) = det(1 − H_oe H_eo).
+
+A hop is bound by its loads and stores, so what follows it is done in the same loop. An
+*ending* takes Hψ at vector site i, and returns what it adds to the slice's part of a sum.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from lba_mpi.numerics.space import Field, Space
+from lba_mpi.numerics.space import Field, Space, add_dot
 from lba_mpi.parallel.halo import Halo
 from lba_mpi.parallel.jit import inline, kernel
-from lba_mpi.parallel.simd import conj, fma, lanes_of, load, permute, store, vectors_in
+from lba_mpi.parallel.simd import (
+    Vector,
+    abs2,
+    conj,
+    fma,
+    lanes_of,
+    load,
+    permute,
+    store,
+    vectors_in,
+    zero,
+)
 from lba_mpi.parallel.structs import Struct
 from lba_mpi.schwinger.tiling import EVEN, LEFTWARDS, ODD, RIGHTWARDS, Orders
-from lba_mpi.schwinger.wilson import Mix, mixed, spin_difference, spin_sum, times_gamma5
+from lba_mpi.schwinger.wilson import Mix, Spinor, mixed, spin_difference, spin_sum, times_gamma5
 
 
-class _Pass(NamedTuple):
-    """out = Hψ; or with a `mix`, γ⁵(v − Hψ) mixed with others."""
+class _Stored(NamedTuple):
+    """out = Hψ."""
 
     out: Field
-    psi: Field
-    u: Field
+
+    @inline
+    def take(self, h: Spinor, i: int) -> Vector:
+        store(self.out, 2 * i, h[0])
+        store(self.out, 2 * i + 1, h[1])
+        return zero(self.out).real
+
+
+class _Mixed(NamedTuple):
+    """out = the `mix` of γ⁵(v − Hψ)."""
+
+    out: Field
     v: Field
-    orders: Orders
-    width: int
+    mix: Mix
+
+    @inline
+    def take(self, h: Spinor, i: int) -> Vector:
+        m = load(self.v, 2 * i) - h[0], load(self.v, 2 * i + 1) - h[1]
+        return _Stored(self.out).take(mixed(times_gamma5(m), self.mix, i), i)
+
+
+class _Raised(NamedTuple):
+    """power ← Hψ − centre power, and total += term power. The sum is |power|²."""
+
+    power: Field
+    centre: float
+    total: Field
+    term: complex
+
+    @inline
+    def take(self, h: Spinor, i: int) -> Vector:
+        power, total = self.power, self.total
+        p0 = fma(-self.centre, load(power, 2 * i), h[0])
+        p1 = fma(-self.centre, load(power, 2 * i + 1), h[1])
+        _Stored(power).take((p0, p1), i)
+        store(total, 2 * i, fma(self.term, p0, load(total, 2 * i)))
+        store(total, 2 * i + 1, fma(self.term, p1, load(total, 2 * i + 1)))
+        return add_dot(abs2(p0), p1, p1)
 
 
 @inline
-def _site(p: _Pass, mix: Mix | None, t: int, j: int, shift: int, is_edge: bool) -> None:
-    """Vector site j of a half, whose neighbours in x are j + shift − 1 and j + shift."""
-    psi, u, width, at = p.psi, p.u, p.width, t * p.width + j
+def _hopped(u: Field, psi: Field, width: int, at: int, shift: int, sides: Spinor) -> Spinor:
+    """Hψ at a vector site of a half, from the hop from the left and the projection on the right."""
     own = 2 * at + shift  # the same site among the hops
-    if is_edge and shift == 0:
-        left = load(u, 2 * (own + 2 * width - 1) + 1) * spin_sum(psi, at + width - 1)
-        left = permute(left, p.orders, RIGHTWARDS)
-    else:
-        left = load(u, 2 * (own - 1) + 1) * spin_sum(psi, at + shift - 1)
-    if is_edge and shift == 1:
-        ahead = permute(spin_difference(psi, at + 1 - width), p.orders, LEFTWARDS)
-    else:
-        ahead = spin_difference(psi, at + shift)
-    right = conj(load(u, 2 * own + 1)) * ahead
-    h0 = fma(load(u, 2 * (own - 2 * width)), load(psi, 2 * (at - width)), left + right)
-    h1 = fma(conj(load(u, 2 * own)), load(psi, 2 * (at + width) + 1), left - right)
-    if mix is not None:
-        h0, h1 = mixed(times_gamma5((load(p.v, 2 * at) - h0, load(p.v, 2 * at + 1) - h1)), mix, at)
-    store(p.out, 2 * at, h0)
-    store(p.out, 2 * at + 1, h1)
+    left, right = sides[0], conj(load(u, 2 * own + 1)) * sides[1]
+    h0 = fma(load(u, 2 * (own - 2 * width)), load(psi, 2 * (at - width)), left)
+    h1 = fma(conj(load(u, 2 * own)), load(psi, 2 * (at + width) + 1), left)
+    return h0 + right, h1 - right
 
 
 @inline
-def _slice(p: _Pass, mix: Mix | None, t: int, shift: int) -> None:
-    for j in range(1 - shift, p.width - shift):
-        _site(p, mix, t, j, shift, False)
-    _site(p, mix, t, shift * (p.width - 1), shift, True)
+def _projections(u: Field, psi: Field, at: int, shift: int) -> Spinor:
+    """Of a vector site of ψ's half: its hop to the right, and what it sends to the left."""
+    return load(u, 2 * (2 * at + 1 - shift) + 1) * spin_sum(psi, at), spin_difference(psi, at)
 
 
 @inline
-def _slices(p: _Pass, mix: Mix | None, shift: int) -> None:
-    """In pairs, so that the compiler knows each one's shift. That of the first is given."""
-    for t in range(1 - shift, len(p.psi) - 1, 2):
+def _slice(q: "Schur", psi: Field, width: int, ending: Any, sums: bool, t: int, shift: int) -> None:
+    """Site `at` lies between at + shift − 1 and at + shift of ψ, each of which is loaded once."""
+    u, first, last, terms = q.hops, t * width, (t + 1) * width - 1, zero(psi).real
+    left, kept = _projections(u, psi, first, shift)
+    for at in range(first + 1 - shift, last + 1 - shift):
+        onwards, back = _projections(u, psi, at + shift, shift)
+        terms += ending.take(_hopped(u, psi, width, at, shift, (left, back)), at)
+        left = onwards
+    if shift:
+        edge, sides = last, (left, permute(kept, q.orders, LEFTWARDS))
+    else:
+        edge, sides = first, (permute(left, q.orders, RIGHTWARDS), kept)
+    terms += ending.take(_hopped(u, psi, width, edge, shift, sides), edge)
+    if sums:
+        q.space.enter(t - 1, terms)
+
+
+@inline
+def _slices(q: "Schur", psi: Field, width: int, ending: Any, sums: bool, parity: int) -> None:
+    """In pairs, so that the compiler knows each one's shift."""
+    for t in range(1 - (q.first + parity) % 2, len(psi) - 1, 2):
         if t > 0:
-            _slice(p, mix, t, 0)
-        if t + 2 < len(p.psi):
-            _slice(p, mix, t + 1, 1)
+            _slice(q, psi, width, ending, sums, t, 0)
+        if t + 2 < len(psi):
+            _slice(q, psi, width, ending, sums, t + 1, 1)
 
 
 @inline
-def _pass(q: "Schur", out: Field, psi: Field, parity: int, v: Field, mix: Mix | None) -> None:
+def _hop(q: "Schur", psi: Field, parity: int, ending: Any, sums: bool) -> None:
     q.halo.fill(psi)
     width, usual = vectors_in(psi[0]) // 2, max(8 // lanes_of(psi), 1)
     if width == usual:  # that of L = 16, as in `wilson`
-        _slices(_Pass(out, psi, q.hops, v, q.orders, usual), mix, (q.first + parity) & 1)
+        _slices(q, psi, usual, ending, sums, parity)
     else:
-        _slices(_Pass(out, psi, q.hops, v, q.orders, width), mix, (q.first + parity) & 1)
+        _slices(q, psi, width, ending, sums, parity)
 
 
 class Schur(Struct):
@@ -89,13 +140,13 @@ class Schur(Struct):
     @kernel
     def hop(self, out: Field, psi: Field, parity: int) -> None:
         """out = Hψ, on the sites of this parity."""
-        _pass(self, out, psi, parity, psi, None)
+        _hop(self, psi, parity, _Stored(out), False)
 
     @kernel
     def mix(self, out: Field, a: float, psi: Field, b: float, v: Field, c: float, w: Field) -> None:
         """out = a Q̂ψ + b v + c w."""
         self.hop(self.work[0], psi, EVEN)
-        _pass(self, out, self.work[0], ODD, psi, (a * self.c0, b, v, c, w))
+        _hop(self, self.work[0], ODD, _Mixed(out, psi, (a * self.c0, b, v, c, w)), False)
 
     @kernel
     def apply(self, out: Field, v: Field) -> None:
@@ -113,6 +164,15 @@ class Hopping(NamedTuple):
     """K = H_oe H_eo."""
 
     q: Schur
+
+    @kernel
+    def add_power(
+        self, total: Field, term: complex, power: Field, centre: float, work: Field
+    ) -> float:
+        q = self.q
+        q.hop(q.work[0], power, EVEN)
+        _hop(q, q.work[0], ODD, _Raised(power, centre, total, term), True)
+        return q.space.total()
 
     @kernel
     def apply(self, out: Field, v: Field) -> None:

@@ -151,7 +151,9 @@ class Wilson(Struct):
         """out = (a Q² + b) v + c w, in one pass and with one exchange."""
         self.halo.fill(v)
         width, usual, mix = vectors_in(v[0]) // 2, 16 // lanes_of(v), (a * self.c0**2, b, v, c, w)
-        if width == usual:
+        if width == usual and b == 0 and c == 0:  # the test then leaves the loops
+            _square(self, usual, out, v, (mix[0], 0.0, v, 0.0, v))
+        elif width == usual:
             _square(self, usual, out, v, mix)
         else:
             _square(self, width, out, v, mix)
