@@ -31,7 +31,8 @@ class Declaration(NamedTuple):
     critical_kappa: Callable[[float], float]  # roughly, at this β
     freezing_beta: float  # from which local updates may hardly change the charge
     expected: Callable[[Mapping[str, Any]], dict[str, float]]  # closed forms, for a resolved job
-    has_bosons_in_lanes: bool = False  # so that part of a vector of them costs as much as a whole
+    fields_per_vector: Callable[["Job", int], int] = lambda job, lanes: 1
+    """How many boson fields cost as much as one of them, with vectors of so many lanes."""
 
 
 @cache

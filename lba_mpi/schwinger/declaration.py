@@ -4,16 +4,17 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from lba_mpi.job import ChargeStart, Corrected, Dynamical, FilteredLba, Hmc, Job, Lba, Phmc
+from lba_mpi.job import Bosonic, ChargeStart, Corrected, Dynamical, FilteredLba, Hmc, Job, Phmc
 from lba_mpi.job.lattice import Lattice
 from lba_mpi.job.models import Declaration
 from lba_mpi.job.section import Refusal
 
 LIBRARIES = 250_000_000  # bytes for Python, numba, MPI and HDF5
-BYTES_PER_SITE = 1500
+BYTES_PER_SITE = 2600
+BYTES_PER_SITE_AND_COPY = 1800  # in the lanes that the sites do not fill
 BYTES_PER_SITE_AND_BOSON = 130
 BYTES_PER_SITE_AND_FACTOR = 32  # of PHMC's polynomial
-BOSON_LANES = 8  # boson fields are stored in whole SIMD vectors
+MOST_LANES = 8
 BYTES_FOR_FIT = 1000  # per site: the powers of K, and the solvers' directions
 BYTES_FOR_DETERMINANT = 30_000_000  # the winding step's L × L matrices, at the largest L
 BYTES_PER_SITE_AND_PAIR = 400  # of flavours, for HMC's pseudofermions
@@ -37,17 +38,23 @@ def _rules(job: Job) -> Iterator[Refusal]:
         yield Refusal(cause, "algorithm", "winding")
 
 
+def _fields_per_vector(job: Job, lanes: int) -> int:
+    return lanes // math.gcd(job.lattice.L // 2, lanes)
+
+
 def _memory(job: Job, ranks: int) -> int:
     algorithm, sites = job.algorithm, job.lattice.sites
     per_site, matrices = BYTES_PER_SITE + BYTES_PER_SITE_AND_PAIR * ((job.flavours - 1) // 2), 0
-    if isinstance(algorithm, Lba):
-        per_site += BYTES_PER_SITE_AND_BOSON * BOSON_LANES * math.ceil(algorithm.n / BOSON_LANES)
+    copies = _fields_per_vector(job, MOST_LANES)
+    per_site += BYTES_PER_SITE_AND_COPY * (copies - 1)
+    if isinstance(algorithm, Bosonic):
+        per_site += BYTES_PER_SITE_AND_BOSON * copies * math.ceil(algorithm.n / copies)
     if isinstance(algorithm, Phmc):
         per_site += BYTES_FOR_FIT + BYTES_PER_SITE_AND_FACTOR * algorithm.n
     if isinstance(algorithm, Corrected) and algorithm.dense:
         matrices = 3 * 16 * (2 * sites) ** 2
     if isinstance(algorithm, FilteredLba):
-        per_site += BYTES_FOR_FIT + BYTES_PER_SITE_AND_BOSON * 2 * algorithm.n
+        per_site += BYTES_FOR_FIT
     if isinstance(algorithm, Dynamical) and algorithm.winding:
         per_site *= 2  # a second gauge field with its solver, and copies of the bosons
         matrices += BYTES_FOR_DETERMINANT
@@ -75,5 +82,5 @@ DECLARATION = Declaration(
     critical_kappa=lambda beta: min(0.25 + 0.055 / beta, 0.4) if beta else 0.4,
     freezing_beta=4.0,
     expected=_expected,
-    has_bosons_in_lanes=True,
+    fields_per_vector=_fields_per_vector,
 )

@@ -104,7 +104,7 @@ class _Search:
         )
         if isinstance(job.algorithm, Phmc):
             return phmc_candidates(spectrum, steps)
-        lanes = LANES if job.declaration.has_bosons_in_lanes else 1
+        lanes = job.declaration.fields_per_vector(job, LANES)
         return lba_candidates(spectrum, self.request.unit, lanes)
 
     def _choices(self, confirming: bool) -> list[int]:

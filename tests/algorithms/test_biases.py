@@ -80,6 +80,14 @@ def test_a_spectrum_that_presses_against_one_is_named_unasked(correction):
     assert "spectrum above 1" in warning_kinds(entry)
 
 
+def test_a_chain_that_is_held_just_below_one_is_named_too():
+    """These are the figures of one whose plaquette was 0.68, not 0.51."""
+    keys = SMALL | {"algorithm": {"name": "lba", "n": 96, "epsilon": 0.002}, "c_M": 0.92}
+    keys["thermalization"] = 0
+    entry = reduced({"spectrum_top": np.random.default_rng(1).normal(0.97, 0.006, 33)}, keys=keys)
+    assert not entry["exact"]
+
+
 def test_a_small_c_m_that_leaves_room_is_not():
     entry = entry_of(LBA, 1000, c_M=0.98)
     assert entry["exact"]

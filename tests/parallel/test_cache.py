@@ -1,3 +1,8 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 import pytest
 
 from lba_mpi.parallel import cache
@@ -53,3 +58,20 @@ def test_an_edit_outdates_the_kernels_that_import_it_and_no_others(monkeypatch):
     assert outdated_by("lba_mpi.parallel.mailboxes") == [True, True]
     assert outdated_by("lba_mpi.parallel.simd.arithmetic") == [True, True]
     assert outdated_by("lba_mpi.schwinger.polyakov") == [False, False]
+
+
+def test_a_cached_kernel_finds_its_callees_in_another_process(tmp_path):
+    """They may have been deleted since, or compiled again in another order."""
+    script = "import tests.parallel.test_structs as t; {}; print(t.Race((w,), 2).run().path[-1])"
+
+    def run(first):
+        command = [sys.executable, "-c", script.format(f"w = t.Walk(3, 2.0); {first}")]
+        environment = os.environ | {"LBA_MPI_CACHE": str(tmp_path)}
+        return subprocess.check_output(command, env=environment, cwd=Path(__file__).parents[2])
+
+    assert run("pass") == b"4.0\n"
+    (callee,) = tmp_path.rglob("*Walk.step*")
+    callee.unlink()
+    assert run("t.Walk(3, 1.0).step()") == b"4.0\n"
+    callee.unlink()
+    assert run("pass") == b"4.0\n"

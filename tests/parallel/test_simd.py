@@ -12,9 +12,11 @@ from lba_mpi.parallel.simd import (
     conj,
     fma,
     from_lanes,
+    lane_orders,
     lane_sum,
     load,
     load_batch,
+    permute,
     roll,
     select,
     store,
@@ -92,3 +94,17 @@ def test_logarithm_and_phase():
     logs_and_phases(x, turns, out)
     assert_allclose(out[0], np.log(x), rtol=1e-14)
     assert_allclose(out[1] + 1j * out[2], np.exp(2j * np.pi * turns), rtol=1e-14)
+
+
+@njit
+def permuted(out, x, orders):
+    for j in range(len(orders)):
+        store(out, j, permute(load(x, 0), orders, j))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_lanes_go_into_any_order(dtype):
+    lanes, rng = BITS // 8 // np.dtype(dtype).itemsize, np.random.default_rng(1)
+    x, orders = rng.normal(size=(2, lanes)).astype(dtype), rng.integers(lanes, size=(20, lanes))
+    permuted(out := np.empty((20, 2, lanes), dtype), x, lane_orders(*orders))
+    assert np.array_equal(out, x[:, orders].swapaxes(0, 1))

@@ -78,9 +78,9 @@ def test_link_reflection_is_the_dense_one_link_by_link(comm, even_odd):
 
 
 @on_any_ranks
-@pytest.mark.parametrize("n", [0, 2, 18])
-def test_reflections_keep_the_action_and_run_backwards(comm, n):
-    model = WithBosons(n, T=8, comm=comm)
+@pytest.mark.parametrize(("n", "L"), [(0, 6), (2, 6), (18, 6), (6, 8), (6, 12), (2, 16), (2, 32)])
+def test_reflections_keep_the_action_and_run_backwards(comm, n, L):
+    model = WithBosons(n, L, T=8 if L == 6 else 4, comm=comm)
     links, fields, action = model.links, model.fields, model.action(model.links)
     sequence = [model.bosons.sweep_links, model.bosons.sweep] * 2
     for sweep in sequence:

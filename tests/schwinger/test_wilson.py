@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 
 from lba_mpi.numerics.polynomial import Polynomial
 from tests import dense
+from tests.chains import chain_for
 from tests.models import Model, on_any_ranks, plain_and_even_odd
 
 
@@ -38,7 +39,7 @@ def test_reference_values_on_the_fixed_field(comm):
 
 @on_any_ranks
 @pytest.mark.parametrize("antiperiodic", [True, False])
-@pytest.mark.parametrize(("L", "T"), [(4, 4), (6, 8), (10, 4), (12, 4), (16, 12)])
+@pytest.mark.parametrize(("L", "T"), [(4, 4), (6, 8), (10, 4), (12, 4), (16, 12), (32, 4)])
 @plain_and_even_odd
 def test_operator_matches_the_dense_one(comm, L, T, antiperiodic, even_odd):
     links = dense.random_links(L, T)
@@ -100,3 +101,32 @@ def test_free_spectrum_and_its_bounds():
     periodic = Model(np.ones((6, 4, 2), complex), kappa=0.2, antiperiodic=False)
     spectrum = np.linalg.eigvalsh(columns(periodic)) ** 2
     assert_allclose([spectrum.min(), spectrum.max()], [model.quarks.lowest, model.quarks.highest])
+
+
+@on_any_ranks
+@pytest.mark.parametrize("L", [4, 6, 8, 12, 16, 32])
+def test_plaquette_and_charge_of_rough_fields(comm, L):
+    for seed in range(5):
+        model = Model(links := dense.random_links(L, 8, seed), comm)
+        plaquettes = dense.plaquettes(links)
+        assert model.gauge.plaquette() == pytest.approx(plaquettes.real.mean(), abs=1e-15)
+        assert model.gauge.charge() == round(np.angle(plaquettes).sum() / (2 * np.pi))
+
+
+@on_any_ranks
+@pytest.mark.parametrize("L", [4, 6, 8, 16, 32])
+def test_two_spins_solved_together_each_meet_the_tolerance(comm, L):
+    links, spins = dense.random_links(L, 4), np.array([[0.6, 0.8j], [1.0, 0.0]])
+    chain, source = chain_for("external", L, 4, comm, kappa=0.2), dense.random_complex((4, L))
+    chain.start_from(links[own := chain.model.lattice.times])
+    solved = chain.model.matrix(1e-9, 1000).solve_spins(source[own], spins)
+    solved = np.concatenate(comm.allgather(solved)).reshape(-1, 2)
+    b = (source[..., None, None] * spins.T).reshape(-1, 2)
+    misses = np.linalg.norm(dense.wilson_matrix(links, 0.2) @ solved - b, axis=0)
+    assert all(misses < 1e-9 * np.linalg.norm(b, axis=0))
+
+
+def test_a_vector_of_another_space_is_refused():
+    space = Model(dense.fixed_field()).space
+    with pytest.raises(ValueError, match="not of this space"):
+        space.dot(space.zeros(), np.zeros((len(space.lines), 1)))

@@ -19,6 +19,9 @@ from lba_mpi.job.precision import has_loose_tolerance, largest_residue
 TYPICAL_INVERSE = 30
 """1/λ as a residual sees it, for runs that did not measure their solver's error."""
 TAIL_SIGMAS = 3.5
+LEAST_SCATTER = 0.07
+"""Of the highest eigenvalue, times √sites, as seen at 4×4. A chain that the bosons hold below their
+limit shows much less, which must not make it look safe."""
 WILD_DELTA_H = 1000
 LARGEST_MISS = 1e-2
 """Of a link, after a trajectory there and back."""
@@ -95,7 +98,8 @@ def _spectrum_above_one(ensemble: Ensemble, algorithm: Chebyshev) -> Iterator[tu
     limit = 1.0 if is_strict else 1 + algorithm.epsilon
     # Without a clover term, Q² ≤ 1/c_M² on every field.
     bound = math.inf if ensemble.settings.c_sw else ensemble.settings.c_M**-2
-    tail = min(tops.mean() + TAIL_SIGMAS * tops.std(), bound)
+    scatter = max(tops.std(), LEAST_SCATTER / math.sqrt(ensemble.settings.lattice.sites))
+    tail = min(tops.mean() + TAIL_SIGMAS * scatter, bound)
     spoilt = bool((reach := max(tops.max(), tail)) > limit)
     if spoilt or tops.max() > 1:
         harm = "are left out or weighed wrongly" if spoilt else "slow the chain"
