@@ -11,6 +11,7 @@ import os
 import pickle
 import re
 import sys
+import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
@@ -27,14 +28,21 @@ from numba.core.serialize import dumps
 from lba_mpi.parallel.simd.vectors import BITS
 
 IMPORT = re.compile(rb"^ *(?:from|import) (lba_mpi[\w.]*)(?: import (\([^)]*|.*))?", re.MULTILINE)
+STARTED = time.time_ns()
 
 
 @cache
 def _source(module: str) -> tuple[bytes, list[str]]:
-    """A module's digest, and the names that it imports from this package."""
+    """A module's digest, and the names that it imports from this package.
+
+    A file that has changed since this process began may not be what the process has imported. It
+    gets a digest of its own, so that old code is never stored under a new source's name.
+    """
     path = Path(__file__).parents[2].joinpath(*module.split("."))
-    files = filter(Path.is_file, (path.with_suffix(".py"), path / "__init__.py"))
+    files = list(filter(Path.is_file, (path.with_suffix(".py"), path / "__init__.py")))
     text, imported = b"".join(map(Path.read_bytes, files)), []
+    if any(file.stat().st_ctime_ns > STARTED for file in files):
+        text += b"\n%d" % STARTED
     for source, names in IMPORT.findall(text):
         imported += [source, *(source + b"." + name for name in re.findall(rb"\w+", names))]
     return hashlib.sha256(text).digest(), [name.decode() for name in imported]

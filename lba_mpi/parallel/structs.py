@@ -149,7 +149,8 @@ else:
 
 
 class Struct(_Buffer, metaclass=_Sealing):
-    __eq__, __hash__, __repr__ = object.__eq__, object.__hash__, object.__repr__
+    __eq__, __ne__ = object.__eq__, object.__ne__
+    __hash__, __repr__ = object.__hash__, object.__repr__
 
     def __init__(self, *values: Any, **named: Any) -> None:
         vars(self).update(zip(_attributes(type(self)), values, strict=not named), **named)

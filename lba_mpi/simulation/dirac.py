@@ -111,7 +111,7 @@ class Dirac:
         if not (0 < tolerance < 1 and max_iterations >= 1):
             raise InputError("tolerance must lie between 0 and 1, and max_iterations be positive")
         psi, largest = self._checked("solve", psi, tolerance, max_iterations)
-        self._limit(tolerance, int(max_iterations))
+        self._limit(tolerance, int(min(max_iterations, 2**62)))
         scale = math.ldexp(1, max(math.frexp(largest)[1] - 1, -1022))  # no square may underflow
         return scale * whole(self._model.grid, self._matrix.solve(psi[self._own] * (1 / scale)))
 

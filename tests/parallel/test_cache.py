@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -75,3 +76,17 @@ def test_a_cached_kernel_finds_its_callees_in_another_process(tmp_path):
     assert run("t.Walk(3, 1.0).step()") == b"4.0\n"
     callee.unlink()
     assert run("pass") == b"4.0\n"
+
+
+def test_code_from_before_an_edit_is_not_stored_as_the_new_one(tmp_path):
+    shutil.copytree(Path(cache.__file__).parents[1], tmp_path / "lba_mpi")
+    source = "from lba_mpi.parallel.jit import kernel\nanswer = kernel(lambda: {})"
+    (tmp_path / "edited.py").write_text(source.format(1))
+    edit = f"open('edited.py', 'w').write({source.format(22)!r})"
+
+    def answer(meanwhile):
+        command = [sys.executable, "-c", f"import edited; {meanwhile}; print(edited.answer())"]
+        environment = os.environ | {"LBA_MPI_CACHE": str(tmp_path), "PYTHONPATH": ""}
+        return subprocess.check_output(command, env=environment, cwd=tmp_path)
+
+    assert [answer(edit), answer("pass")] == [b"1\n", b"22\n"]
