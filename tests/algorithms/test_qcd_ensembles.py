@@ -1,4 +1,4 @@
-"""The algorithms with a polynomial against openQCD's plaquette on 4⁴, at β = 5 and κ = 0.15."""
+"""The algorithms against openQCD's plaquette on 4⁴, at β = 5 and κ = 0.15."""
 
 import pytest
 
@@ -8,6 +8,8 @@ REFERENCE = {"plaquette": (0.41534, 51e-5)}
 KEYS = {"model": "qcd", "beta": 5.0, "kappa": 0.15, "c_M": 0.62, "start": "hot"}
 FILTERED = {"name": "lba", "polynomial": "filtered", "n": 3, "reflections": 2, "passes": 1}
 PHMC = {"name": "phmc", "n": 8, "epsilon": 0.1, "integrator": "omelyan", "steps": 3}
+GRADIENT = {"name": "hmc", "integrator": "force-gradient", "steps": 3}
+GRADIENT |= {"force_precision": "single", "force_tolerance": 1e-3}
 
 
 def run(algorithm, updates):
@@ -15,7 +17,9 @@ def run(algorithm, updates):
 
 
 @pytest.mark.parametrize(
-    ("algorithm", "updates"), [(FILTERED, 500), (PHMC, 250)], ids=["filtered", "phmc"]
+    ("algorithm", "updates"),
+    [(FILTERED, 500), (PHMC, 250), (GRADIENT, 250)],
+    ids=["filtered", "phmc", "force-gradient"],
 )
 def test_the_plaquette(algorithm, updates):
     """The error is a sixth of the way to the quenched value, 0.400."""

@@ -10,6 +10,7 @@ from lba_mpi.numerics.polynomial import Polynomial
 from lba_mpi.numerics.space import square
 from lba_mpi.parallel import mailboxes
 from lba_mpi.parallel.random import Generator
+from lba_mpi.qcd import wavefront
 from tests.dense import random_complex
 from tests.dense_qcd import (
     GAMMA,
@@ -30,6 +31,12 @@ WORLD = MPI.COMM_WORLD
 def applied(model, vector):
     out = model.space.zeros()
     model.q.apply(out, model.spinor(vector))
+    return model.vector(out)
+
+
+def squared(model, vector):
+    out, v = model.space.zeros(), model.spinor(vector)
+    model.q.square(out, 1.0, 0.0, v, 0.0, v)
     return model.vector(out)
 
 
@@ -100,11 +107,23 @@ def test_hermiticity_and_gauge_covariance():
 @pytest.mark.mpi(min_size=2)
 @pytest.mark.parametrize("boundary", ["sf", "antiperiodic"])
 def test_work_done_while_ghosts_travel_gives_the_same_bits(boundary):
-    """On blocks so thick that some planes need no ghosts for either hop."""
-    theory, links, ranks = Theory(boundary), random_links(4, 24, boundary == "sf"), WORLD.size
+    """On blocks so thick that some planes need no ghosts for any hop."""
+    theory, links = Theory(boundary), random_links(4, 12 * WORLD.size, boundary == "sf")
     v = random_complex(12 * theory.sites(links, 1).sum())
-    expected = applied(Model(theory, links), v)
-    assert_array_equal(applied(Model(theory, links, WORLD, grid=[ranks, 1]), v), expected)
+    alone, split = Model(theory, links), Model(theory, links, WORLD, grid=[WORLD.size, 1])
+    assert_array_equal(applied(split, v), applied(alone, v))
+    assert_array_equal(squared(split, v), applied(alone, applied(alone, v)))
+
+
+@on_any_ranks
+def test_the_square_in_strips_gives_the_bits_of_two_applications(comm, monkeypatch):
+    monkeypatch.setattr(wavefront, "STRIP", 0)
+    theory, links = Theory("sf"), random_links(12, 8, sf=True)
+    v = random_complex(12 * theory.sites(links, 1).sum())
+    model = Model(theory, links, comm)
+    monkeypatch.undo()
+    plain = Model(theory, links)
+    assert_array_equal(squared(model, v), applied(plain, applied(plain, v)))
 
 
 @pytest.mark.mpi(min_size=2)

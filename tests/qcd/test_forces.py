@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -64,6 +66,22 @@ def test_each_force_is_the_slope_of_its_plain_action(comm, theory):
         slope = 2 * np.einsum("...ab,...ba", momenta_of(model, hmc), direction).sum().real
         assert slope == pytest.approx((ahead - behind) / 2e-5, rel=1e-5)
         assert [drawn, term.action()] == pytest.approx([(ahead + behind) / 2] * 2, rel=1e-7)
+
+
+@on_any_ranks
+@pytest.mark.parametrize("L", [4, 6, 8, 12])
+def test_the_quarks_forces_are_the_same_in_single_precision(comm, L):
+    """Its lanes hold each site several times at L = 6, and are sheared at 4 and 12."""
+    links, forces = random_links(L, 4, sf=True), []
+    for precision in "double", "single":
+        settings = HMC | {"force_precision": precision, "force_tolerance": 1e-5}
+        model = Model(Theory("sf", theta=0.5), links, comm, settings)
+        momenta, streams = model.momenta(), partial(Generator(1).stream, "test")
+        spinors = (model.quarks.gaussian_spinor(streams(number)) for number in range(2))
+        momenta.kick_by_quarks(1.0, model.q, *spinors)
+        momenta.kick_by_determinant(1.0)
+        forces.append(momenta.values)
+    assert 0 < abs(forces[1] - forces[0]).max() < 1e-6 * abs(forces[0]).max()
 
 
 def test_momenta_and_the_move_of_the_links():
