@@ -63,7 +63,8 @@ def _products(model: WithMatrix, options: Pion, streams: Streams) -> Complex:
     if (key := (options.source, options.noise, options.tolerance)) not in known:
         propagator, lattice = Propagator(model, options), model.job.lattice
         if model.job.boundary == "sf" and isinstance(model, WithBoundary):
-            products = contractions.from_sources(propagator, 0, *model.boundary_sources())
+            colours, spins = model.boundary_sources()
+            products = contractions.from_sources(propagator, 0, list(colours), spins)
             known[key] = products / (2 * lattice.sites // lattice.T)
         else:
             sources = _sources(propagator, options, streams)

@@ -94,7 +94,7 @@ def _continue(
     from lba_mpi.simulation.chain import Chain
 
     if cache.is_empty():
-        progress.say("compiling the kernels, which takes about a minute and is needed only once")
+        progress.say("compiling the kernels, which takes up to a minute and is needed only once")
     chain = Chain(job, comm, replica, inputs)
     start = describe_start(comm, chain.process_grid) | {"updates": job.updates}
     if inputs.added:

@@ -4,7 +4,7 @@ import json
 import math
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from mpi4py import MPI
@@ -137,14 +137,13 @@ class Chain:
         return {name: np.asarray(values, np.float64) for name, values in series.items()}
 
     @cached_property
-    def _schedule(self) -> list[tuple[str, Measurement, int, bool, Measure | None, str]]:
-        """Name, options, interval, whether during thermalisation too, and for a built-in one its
-        function and the purpose of its random numbers. An update may take less than looking up."""
-        return [
-            (name, options, options.every, type(options) is Measurement)
-            + ((None, "") if name in self.functions else (built_in(name), purpose_of(name)))
-            for name, options in self.job.measure.items()
-        ]
+    def _schedule(self) -> list["_Due"]:
+        """Looked up once, since an update may take only 100 µs."""
+        schedule = []
+        for name, options in self.job.measure.items():
+            how = (None, name) if name in self.functions else (built_in(name), purpose_of(name))
+            schedule.append(_Due(name, options, options.every, type(options) is Measurement, *how))
+        return schedule
 
     def state(self) -> dict[str, Block]:
         """This rank's part of all that the chain's future depends on."""
@@ -233,6 +232,15 @@ def _load_kernels(model: Model) -> None:
         comm.Barrier()
     rehearse()
     comm.Barrier()
+
+
+class _Due(NamedTuple):
+    name: str
+    options: Measurement
+    every: int
+    is_early: bool  # due during thermalisation too
+    function: Measure | None  # of a built-in one
+    purpose: str  # of its random numbers
 
 
 class _Rows:

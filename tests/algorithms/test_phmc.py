@@ -77,7 +77,7 @@ def test_exact_corrections_mend_a_poor_polynomial(settings):
 
 
 def test_a_poor_polynomial_fails_without_its_correction():
-    pulls = run(POOR | {"correction": "none"}, updates=1500).pulls(REFERENCE[0.26])
+    pulls = run(POOR | {"correction": "none"}, updates=4000).pulls(REFERENCE[0.26])
     assert min(pulls["charge_squared"], pulls["plaquette"]) > SIGMAS
 
 

@@ -38,7 +38,7 @@ def test_json_names_the_promised_cases(bench):
     assert clover["share_of_peak"] * peak * clover["ns_per_site"] == pytest.approx(1824)
     parts = cases["hmc.16x40.trajectory"]["parts"]
     assert sum(parts.values()) == pytest.approx(1)
-    assert any(name.startswith("numerics.") for name in parts)
+    assert parts["algorithms.terms.kick"] > 0.5
 
 
 def test_cases_are_chosen_by_model_size_and_name():
