@@ -47,13 +47,26 @@ class Halo(Struct):
 
     @kernel
     def fill(self, field: NDArray[Any]) -> None:
+        self.begin(field)
+        self.end(field)
+
+    @inline
+    def begin(self, field: NDArray[Any]) -> None:
+        """The first half of `fill`. Until the second, a kernel can work on what needs no ghosts."""
         if field.nbytes != self.axes[0].bytes:
             raise ValueError("the field does not have the shape that this halo was made for")
-        for axis in self.axes:
-            if axis.split:
-                _exchange(self.mpi[0], axis, address_of(field))
-            else:
+        if self.axes[0].split:
+            _send_faces(self.mpi[0], self.axes[0], address_of(field))
+
+    @inline
+    def end(self, field: NDArray[Any]) -> None:
+        for number, axis in enumerate(self.axes):
+            if not axis.split:
                 _wrap(axis, address_of(field))
+                continue
+            if number:
+                _send_faces(self.mpi[0], axis, address_of(field))
+            _take_faces(self.mpi[0], axis, address_of(field))
 
 
 @inline
@@ -69,12 +82,16 @@ def _wrap(axis: Any, field: int) -> None:
 
 
 @kernel
-def _exchange(mpi: Any, axis: Any, field: int) -> None:
+def _send_faces(mpi: Any, axis: Any, field: int) -> None:
     for side in range(2):
         if axis.mate[side] != ELSEWHERE:
             letter = mailboxes.outbox(mpi, axis.topic, side)
             _copy_face(axis, letter, axis.layer, field + axis.face[side], axis.stride)
         send(mpi, axis, side, field)
+
+
+@kernel
+def _take_faces(mpi: Any, axis: Any, field: int) -> None:
     for side in range(2):
         letter = receive(mpi, axis, side, field)
         if axis.mate[side] != ELSEWHERE:

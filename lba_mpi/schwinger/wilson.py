@@ -117,14 +117,22 @@ def _square(q: "Wilson", width: int, out: Field, v: Field, mix: Mix) -> None:
     """Q² ∝ M†M, where M v lives for a few slices in the ring.
 
     It is needed in the ghost slices too, but only the component that does not reach further out,
-    since Q² has no straight two-link term.
+    since Q² has no straight two-link term. While the ghosts travel, the inner slices are done.
     """
     u, ring, top = q.hops, q.ring, len(v) - 1
-    for t in range(2):
-        _slice(u, width, t, ring, t, v, (0, t, t + 1), PLAIN, mix)
-    for t in range(1, top):
-        _slice(u, width, t + 1, ring, (t + 1) & 3, v, (t, t + 1, min(t + 2, top)), PLAIN, mix)
-        _slice(u, width, t, out, t, ring, ((t - 1) & 3, t & 3, (t + 1) & 3), ADJOINT, mix)
+    margin = 2 if q.halo.axes[0].split and top > 6 else 0
+    parts = (1 + margin, top - margin), (top - margin, top), (1, 1 + margin)
+    q.halo.begin(v)
+    for part in range(3 if margin else 1):
+        start, stop = parts[part]
+        if part == (1 if margin else 0):
+            q.halo.end(v)
+        if part != 1:  # which finds the ring filled
+            for t in range(start - 1, start + 1):
+                _slice(u, width, t, ring, t & 3, v, (max(t - 1, 0), t, t + 1), PLAIN, mix)
+        for t in range(start, stop):
+            _slice(u, width, t + 1, ring, (t + 1) & 3, v, (t, t + 1, min(t + 2, top)), PLAIN, mix)
+            _slice(u, width, t, out, t, ring, ((t - 1) & 3, t & 3, (t + 1) & 3), ADJOINT, mix)
 
 
 class Wilson(Struct):
@@ -149,7 +157,6 @@ class Wilson(Struct):
     @kernel
     def square(self, out: Field, a: float, b: float, v: Field, c: float, w: Field) -> None:
         """out = (a Q² + b) v + c w, in one pass and with one exchange."""
-        self.halo.fill(v)
         width, usual, mix = vectors_in(v[0]) // 2, 16 // lanes_of(v), (a * self.c0**2, b, v, c, w)
         if width == usual and b == 0 and c == 0:  # the test then leaves the loops
             _square(self, usual, out, v, (mix[0], 0.0, v, 0.0, v))

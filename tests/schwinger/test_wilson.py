@@ -39,7 +39,7 @@ def test_reference_values_on_the_fixed_field(comm):
 
 @on_any_ranks
 @pytest.mark.parametrize("antiperiodic", [True, False])
-@pytest.mark.parametrize(("L", "T"), [(4, 4), (6, 8), (10, 4), (12, 4), (16, 12), (32, 4)])
+@pytest.mark.parametrize(("L", "T"), [(4, 4), (4, 28), (6, 8), (10, 4), (12, 4), (16, 12), (32, 4)])
 @plain_and_even_odd
 def test_operator_matches_the_dense_one(comm, L, T, antiperiodic, even_odd):
     links = dense.random_links(L, T)
