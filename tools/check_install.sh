@@ -27,6 +27,7 @@ try_out() (
     mkdir "$1" && cd "$1"
     python -c 'import lba_mpi, sys; assert lba_mpi.__file__.startswith(sys.prefix)'
     lba init demo
+    lba init site
     mpiexec -n 2 lba run demo.yaml --out run --set thermalization=10 --set updates=40
     lba reduce run --json >results.json
     python -c 'import json; assert json.load(open("results.json"))["runs"][0]["updates"] == 40'

@@ -88,7 +88,7 @@ def format_status(status: dict[str, Any]) -> str:
     if status["slurm_logs"] and status["counts"].keys() & {"pending", "stopped"}:
         lines.append(
             "Pending and stopped runs may be waiting in Slurm's queue. If `squeue` lists none, "
-            f"see the logs in {status['slurm_logs']}."
+            f"see the logs in {status['slurm_logs']}, and submit again."
         )
     if status["stop_file"]:
         lines.append(f"Nothing will run until the file {STOP_FILE} is removed from the folder.")

@@ -13,10 +13,10 @@ import click
 def command(name: str | None, out: Path | None) -> None:
     """Write the example job NAME, or list the examples.
 
-    `lba init thesis` lists the jobs that reproduce Elser's thesis. An existing file is never
-    overwritten.
+    `lba init thesis` lists the jobs that reproduce Elser's thesis, and `lba init site` writes a
+    site file for `lba submit`. An existing file is never overwritten.
     """
-    from lba_mpi.job.examples import THESIS, examples, summary, write_example
+    from lba_mpi.job.examples import SITE, THESIS, examples, summary, write_example
 
     collection = (name or "").lower().rstrip("/")
     if name is not None and collection != THESIS:
@@ -28,3 +28,4 @@ def command(name: str | None, out: Path | None) -> None:
         click.echo(f"{example:{width}}  {summary(file)}")
     if name is None:
         click.echo(f"\n`lba init {THESIS}` lists the jobs that reproduce Elser's thesis.")
+        click.echo(f"`lba init {SITE}` writes a site file, which `lba submit` needs.")

@@ -8,7 +8,11 @@ import click
 job_argument = click.argument("job_file", metavar="JOB", type=click.Path(path_type=Path))
 field_argument = click.argument("field", type=click.Path(path_type=Path))
 out_option = click.option(
-    "--out", required=True, metavar="DIR", type=click.Path(path_type=Path), help="Output folder."
+    "--out",
+    required=True,
+    metavar="DIR",
+    type=click.Path(path_type=Path),
+    help="Folder for the results and checkpoints.",
 )
 set_option = click.option(
     "--set",

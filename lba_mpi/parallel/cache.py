@@ -14,7 +14,7 @@ import sys
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -93,6 +93,17 @@ def key_of(function: Callable[..., Any], signature: Any) -> str:
 
 
 _KERNELS: dict[str, Any] = {}
+_ANNOUNCERS: list[Callable[[], None]] = []
+
+
+@contextmanager
+def announcing(announce: Callable[[], None]) -> Iterator[None]:
+    """Call this once, if a kernel has to be compiled meanwhile."""
+    _ANNOUNCERS.append(announce)
+    try:
+        yield
+    finally:
+        _ANNOUNCERS.clear()
 
 
 class KernelCache(NullCache):
@@ -110,6 +121,8 @@ class KernelCache(NullCache):
         try:
             stored = self.file(signature).read_bytes()
         except OSError:
+            while _ANNOUNCERS:
+                _ANNOUNCERS.pop()()
             return None
         checksum, code = stored[:32], stored[32:]
         if checksum != hashlib.sha256(code).digest():

@@ -88,14 +88,14 @@ def _continue(
     """Go on from the newest whole checkpoint, `expected` to hold so many updates."""
     job = inputs.job
     # Refusals and finished runs need not wait for numba.
-    from lba_mpi.parallel import cache
+    from lba_mpi.parallel.cache import announcing
     from lba_mpi.production.loop import Loop
     from lba_mpi.production.provenance import describe_start
     from lba_mpi.simulation.chain import Chain
 
-    if cache.is_empty():
-        progress.say("compiling the kernels, which takes up to a minute and is needed only once")
-    chain = Chain(job, comm, replica, inputs)
+    notice = "compiling kernels, which takes up to a minute and is done once for each algorithm"
+    with announcing(lambda: progress.say(notice)):
+        chain = Chain(job, comm, replica, inputs)
     start = describe_start(comm, chain.process_grid) | {"updates": job.updates}
     if inputs.added:
         start["added"] = list(inputs.added)
@@ -119,10 +119,12 @@ def _continue(
         manifest = replace(manifest, job=job.resolved(), key=key, ensemble=inputs.ensemble)
         writer.begin(manifest, start)
         loop = Loop(job, chain, writer)
+        total = f"{loop.total} updates"
+        total += f" ({job.thermalization} of them thermalization)" * (job.thermalization > 0)
         if loop.done > loop.total:
-            progress.say(f"the job asks for only {loop.total} updates; raise `updates` to go on")
+            progress.say(f"the job asks for only {total}; raise `updates` to go on")
         else:
             verb = f"resuming after {loop.done} of" if loop.done else "starting"
-            progress.say(f"{verb} {loop.total} updates on {comm.size} rank(s)")
+            progress.say(f"{verb} {total} on {comm.size} rank(s)")
         reason = loop.run(stop_reason, progress)
         return loop.done, reason

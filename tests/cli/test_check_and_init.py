@@ -1,5 +1,8 @@
+from pathlib import Path
+
 import pytest
 
+from lba_mpi.campaigns.slurm.site import load_site
 from lba_mpi.job import load_job
 from lba_mpi.job.examples import examples
 
@@ -20,6 +23,12 @@ def test_the_jobs_of_the_thesis_are_examples_too(lba):
     assert lba("init", "thesis/tunnelling")[0] == 0
     assert "# points: 20\n" in lba("check", "tunnelling.yaml")[1]
     assert "did you mean 'thesis/noise'" in lba("init", "thesis/nose")[2]
+
+
+def test_the_demo_comes_first_and_a_site_file_can_be_had(lba):
+    assert lba("init")[1].startswith("demo ")
+    assert lba("init", "site")[0] == 0
+    assert load_site(Path("site.yaml")).partition == "compute"
 
 
 def test_init_never_overwrites(lba, tmp_path):

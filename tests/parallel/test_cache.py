@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -29,6 +30,14 @@ def folder(tmp_path, monkeypatch):
 
 def test_a_kernel_is_compiled_once(folder):
     assert [compilations(), compilations()] == [1, 0]
+
+
+def test_compiling_is_announced_but_loading_is_not(folder):
+    said = []
+    for attempt in range(2):
+        with cache.announcing(partial(said.append, attempt)):
+            compilations()
+    assert said == [0]
 
 
 def test_a_damaged_file_is_replaced(folder):

@@ -197,7 +197,8 @@ class Sender:
             job = commands.sbatch(command)
         except commands.SlurmError as error:
             if not self.sent:
-                raise
+                advice = "check the site file, and give the same command again"
+                raise commands.SlurmError(f"{error}. If nothing was queued, {advice}") from None
             raise SimulationError(
                 f"{error}. Job(s) {', '.join(self.sent)} stay in the queue; "
                 "the same command again submits the remaining runs and the reduction"
