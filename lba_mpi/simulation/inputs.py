@@ -176,16 +176,16 @@ def _ensemble(job: Job, stored: Manifest | None) -> MeasuredEnsemble:
             "leave `flavours` out"
         )
 
-    places = {member.identity: place for place, member in enumerate(chain_order(members))}
+    places = _places([member.identity for member in chain_order(members)], measured)
     waiting = {member.identity: _row(member, places[member.identity]) for member in members}
-    rows = []
+    rows, present = [], set(waiting)
     for row in measured:
         if row["identity"] in waiting:
             rows.append(waiting.pop(row["identity"]))
-        elif row["identity"] in places:
+        elif row["identity"] in present:
             rows.append(row | {"place": None})  # an earlier release measured it twice
         elif row["path"] in archived:
-            rows.append(row | {"place": len(rows) - len(measured)})
+            rows.append(row | {"place": None if row["place"] is None else places[row["identity"]]})
         else:
             fate = "has changed since" if row["path"] in job.files() else "is no longer listed"
             raise InputError(
@@ -197,6 +197,20 @@ def _ensemble(job: Job, stored: Manifest | None) -> MeasuredEnsemble:
     reason = approximation_of(member.field for member in members) or (old and old["approximate"])
     fields = rows + list(waiting.values())
     return MeasuredEnsemble(distribution=sea, approximate=reason or None, fields=fields)
+
+
+def _places(present: list[str], measured: list[MeasuredField]) -> dict[str, int]:
+    """By identity. A measured field whose file is gone stays behind the one that it followed."""
+    followers: dict[str | None, list[str]] = {None: [], **{each: [each] for each in present}}
+    leader = None
+    counted = (row for row in measured if row["place"] is not None)
+    for row in sorted(counted, key=lambda row: row["place"] or 0):
+        if row["identity"] in followers:
+            leader = row["identity"]
+        else:
+            followers[leader].append(row["identity"])
+    in_order = (identity for group in followers.values() for identity in group)
+    return {identity: place for place, identity in enumerate(in_order)}
 
 
 def _row(member: Member, place: int | None) -> MeasuredField:

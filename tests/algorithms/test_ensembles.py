@@ -1,11 +1,12 @@
 """Every algorithm against exact averages on 4×4, and proof that these tests can fail."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from scipy import special
 
 from lba_mpi.algorithms.corrections.accept1 import AcceptOne
-from lba_mpi.algorithms.terms import Pseudofermion
 from tests.chains import REFERENCE, History, chain_for, mean
 
 MEASURE = ["plaquette", "charge", {"condensate": {"every": 10}}, {"pion": {"every": 10}}]
@@ -97,16 +98,18 @@ def test_hmc(kappa, settings):
     assert creutz.dvalue < 0.02
 
 
-def test_hmc_with_the_wrong_pseudofermions_fails(monkeypatch):
-    refresh = Pseudofermion.refresh
+def test_hmc_with_the_wrong_pseudofermions_fails():
+    """They are drawn with a twisted mass, which the forces and the action then lack."""
+    chain = chain_for({"name": "hmc", "steps": 5}, updates=1500)
+    hamiltonian, (quarks, _) = chain.algorithm.hamiltonian, chain.algorithm.terms
 
-    def twisted(self, stream):
-        self.mass = 0.1
-        action, self.mass = refresh(self, stream), 0.0
-        return action
+    def twisted(number):
+        quarks.mass = 0.1
+        energy, quarks.mass = hamiltonian.refresh(number), 0.0
+        return energy
 
-    monkeypatch.setattr(Pseudofermion, "refresh", twisted)
-    creutz = mean(np.exp(-run({"name": "hmc", "steps": 5}, updates=1500)["delta_h"]))
+    chain.algorithm.hamiltonian = Mock(refresh=twisted, final=hamiltonian.final)
+    creutz = mean(np.exp(-History(chain)["delta_h"]))
     assert abs(creutz.value - 1) > SIGMAS * creutz.dvalue
 
 

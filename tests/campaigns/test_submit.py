@@ -80,7 +80,7 @@ def test_submitting_again_leaves_out_what_is_finished_or_queued(out):
     counts, caveat, *_ = submitted(SCAN, out)
     assert counts == "5 run(s): 1 finished, 1 queued or running, 3 to submit"
     assert "Queued runs keep the job" in caveat
-    assert format_status(read_status(out)).endswith(f"see the logs in {out}/slurm/002.")
+    assert format_status(read_status(out)).endswith(f"{out}/slurm/002, and submit again.")
     assert tasks(out, 2) == [first[1], first[2], first[4]]
     assert "afterany:102:105:106," in Path("sent").read_text().splitlines()[-1]
 

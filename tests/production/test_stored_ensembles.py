@@ -204,6 +204,7 @@ def test_a_measured_file_must_not_change_or_leave_the_list(sources, copy, tmp_pa
     files[3].unlink()
     entry = measured(out, *files)
     assert plaquette(entry) == pytest.approx(plaquette(result(sources / "quenched")), rel=1e-12)
+    assert [field["place"] for field in read_run(out).ensemble["fields"]] == list(range(20))
 
 
 def test_a_run_of_format_1_is_not_exact_until_it_has_found_its_weights(sources, tmp_path):
