@@ -100,9 +100,9 @@ def test_boson_heatbath_has_the_right_covariance(even_odd):
     matrices = model.matrices(model.links)
     whiten = np.linalg.cholesky(matrices).conj()
     samples = []
-    for update in range(10_100):
+    for update in range(40_100):
         model.bosons.sweep(generator.stream("test", update), backwards=update % 2 == 1)
-        if update >= 100 and update % 10 == 0:
+        if update >= 100 and update % 40 == 0:  # ten apart, the slowest field is still correlated
             samples.append(
                 np.einsum("kij,ik->kj", whiten, model.bosons.own.swapaxes(2, 3).reshape(32, 6))
             )
