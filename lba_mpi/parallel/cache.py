@@ -132,7 +132,7 @@ class KernelCache(NullCache):
             _KERNELS[name].compile(given)
             if _KERNELS[name].overloads[given].fndesc.mangled_name != symbol:
                 return None  # the sources were edited while they were being compiled
-        context.refresh()
+        # numba would now import all that it can compile, which takes longer than all the loading.
         result = CompileResult._rebuild(context, *parts)
         result.library.origin = self.name, tuple(signature), result.fndesc.mangled_name
         return result
