@@ -1,5 +1,5 @@
 # Two flavours of Wilson quarks on 12^3x24, where the plaquette is 0.56991(2).
-# That value is Hasenbusch's (arXiv:1805.03560). A trajectory takes some 20 s on one core.
+# That value is Hasenbusch's (arXiv:1805.03560).
 #
 #   mpiexec -n 2 lba run qcd-12x24.yaml --out runs/qcd-12x24
 #   lba reduce runs/qcd-12x24
