@@ -25,7 +25,7 @@ from lba_mpi.job.precision import AUDIT_EVERY, ROUGHEST
 from lba_mpi.model import Momenta
 from lba_mpi.numerics.mixed import convert
 from lba_mpi.numerics.orderings import ordered_half
-from lba_mpi.numerics.space import Dirac, Field, Space
+from lba_mpi.numerics.space import Dirac, Field, Space, apply_factor
 from lba_mpi.parallel.jit import kernel
 from lba_mpi.parallel.random import Stream
 from lba_mpi.parallel.simd import aligned_zeros
@@ -120,25 +120,18 @@ class _Force(Struct):
         """δS = Σ_k 2c Re w_k† δQ v_k, where w_k has all that follows. Returns |B†Bφ|²."""
         v, factors = self.products, self.factors
         for k in range(len(factors)):
-            _multiply(q, v[k + 1], factors[k, 0].real, factors[k, 1], v[k])
+            apply_factor(q, v[k + 1], factors[k, 0].real, factors[k, 1], v[k])
         for k in range(len(factors) - 1, -1, -1):
             c, r = factors[k, 0].real, factors[k, 1]
             self.momenta.kick_by_quarks(-c * step, q, v[k + 1], v[k])
-            _multiply(q, v[k], c, r.conjugate(), v[k + 1])
+            apply_factor(q, v[k], c, r.conjugate(), v[k + 1])
         return q.space.dot(v[0], v[0])
-
-
-@kernel
-def _multiply(q: Dirac, out: Field, c: float, r: complex, v: Field) -> None:
-    """out = c (Q − r) v."""
-    q.apply(out, v)
-    q.space.combine(out, -c * r, v, c, out)
 
 
 @kernel
 def _multiply_all(q: Dirac, work: tuple[Field, Field], factors: Factors, v: Field) -> None:
     for k in range(len(factors)):
-        _multiply(q, work[k % 2], factors[k, 0].real, factors[k, 1], v)
+        apply_factor(q, work[k % 2], factors[k, 0].real, factors[k, 1], v)
         v = work[k % 2]
 
 

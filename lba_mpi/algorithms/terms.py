@@ -4,7 +4,7 @@ from lba_mpi.algorithms.integrators import Term
 from lba_mpi.algorithms.solvers import Solver, Solvers
 from lba_mpi.model import EvenSiteMomenta, Momenta, Quarks
 from lba_mpi.numerics.cg import ConjugateGradient
-from lba_mpi.numerics.space import Dirac, Field, square
+from lba_mpi.numerics.space import Field, apply_factor, square
 from lba_mpi.parallel.jit import kernel
 from lba_mpi.parallel.random import Stream
 from lba_mpi.parallel.simd import aligned_zeros
@@ -97,8 +97,8 @@ class Pseudofermion(Term, Struct):
         action: float = q.space.dot(source, source)
         if self.heavier:
             self.count(self.solvers.action.solve(q, self.heavier**2, source, self.omega, False))
-            _twist(q, source, -self.heavier, self.omega)
-        _twist(q, self.eta, self.mass, source)
+            apply_factor(q, source, 1.0, 1j * self.heavier, self.omega)
+        apply_factor(q, self.eta, 1.0, -1j * self.mass, source)
         return action
 
     @kernel
@@ -160,10 +160,3 @@ class Pseudofermion(Term, Struct):
     def count(self, iterations: int) -> None:
         self.iterations += iterations
         self.q_ops += 2 * iterations
-
-
-@kernel
-def _twist(q: Dirac, out: Field, mass: float, v: Field) -> None:
-    """out = (Q + i mass) v."""
-    q.apply(out, v)
-    q.space.combine(out, 1j * mass, v, 1.0, out)

@@ -150,3 +150,10 @@ class Square(NamedTuple):
 
 def square(q: Dirac, shift: float = 0.0) -> Square:
     return Square(q.space, q, shift)
+
+
+@kernel
+def apply_factor(q: Dirac, out: Field, c: float, r: complex, v: Field) -> None:
+    """out = c (Q − r) v."""
+    q.apply(out, v)
+    q.space.combine(out, -c * r, v, c, out)

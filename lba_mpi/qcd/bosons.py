@@ -13,7 +13,7 @@ import numpy as np
 
 from lba_mpi.numerics.shifted import ShiftedSolver
 from lba_mpi.numerics.space import Field
-from lba_mpi.parallel.random import Generator, Stream
+from lba_mpi.parallel.random import NO_NUMBERS, Generator, Stream
 from lba_mpi.qcd.boson_kernels import BosonKernels, sweep
 from lba_mpi.qcd.directions import ALL, add_hops
 from lba_mpi.qcd.gauge import Gauge
@@ -25,8 +25,6 @@ from lba_mpi.qcd.quarks import Quarks, times_gamma5
 
 Q_OPS_PER_FIELD = 6.5
 """By their hops and products: 3 for a sweep of a field, and 3.5 for its pull on the links."""
-
-NO_NUMBERS = Generator(0).stream("none", 0)
 
 
 class _LocalBosons:

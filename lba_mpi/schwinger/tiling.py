@@ -89,7 +89,8 @@ class Tiling(Struct):
     def pack(self, values: Pairs, out: Field | None = None) -> Field:
         """The field with these values on this rank's slices, given with or without ghosts."""
         field = self.space.zeros() if out is None else out
-        self.take(field if len(values) == len(field) else field[1:-1], as_reals(values))
+        plain = np.ascontiguousarray(values, complex).view(float)
+        self.take(field if len(values) == len(field) else field[1:-1], plain)
         return field
 
     def unpack(self, field: Field, out: Pairs | None = None) -> Pairs:
@@ -138,10 +139,6 @@ def _orders(stretches: int, lanes: int) -> Orders:
     rolls = start + (lane - 1) % stretches, start + (lane + 1) % stretches
     swaps = [lane ^ size for size in (1, 2, 4, 8) if stretches <= size < lanes]
     return lane_orders(*rolls, lane % stretches, *swaps)
-
-
-def as_reals(values: Pairs) -> Field:
-    return np.ascontiguousarray(values, complex).view(float)
 
 
 class Noise(Struct):

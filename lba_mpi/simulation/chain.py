@@ -52,11 +52,8 @@ class Chain:
         }
         self.replica, self._log_weight = replica, math.nan
         self._sign: float | None = None
-        self._is_moved, self._thermalization, self._has_sign = (
-            False,
-            job.thermalization,
-            job.has_sign,
-        )
+        self._is_moved = False
+        self._thermalization, self._has_sign = job.thermalization, job.has_sign
         self.job, self.model = job, build_model(job, comm)
         _load_kernels(self.model)
         self.process_grid = self.model.grid.ranks
@@ -89,7 +86,7 @@ class Chain:
 
     def update(self, number: int) -> Record:
         """`number` counts from 0, and includes thermalisation, whose first half is not exact."""
-        q_ops = self.refit(number) if self._is_moved else 0
+        q_ops = self.refit(number)
         record = self.algorithm.update(number, number >= self._thermalization // 2)
         record["q_ops"] += q_ops
         if self._has_sign:
