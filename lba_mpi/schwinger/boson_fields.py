@@ -48,6 +48,8 @@ class BosonFields(Struct):
     """n fields that start at zero, each with so many `constants` for each parity."""
 
     gauge: Gauge
+    n: int
+    stretches: int  # the lanes of one field
     phi: Field  # [t, group, …]
     constants: Field  # [group, parity, …]
     halo: Halo
@@ -55,8 +57,8 @@ class BosonFields(Struct):
     is_saved: bool = False  # whether that copy of the fields is still theirs
 
     def __init__(self, gauge: Gauge, n: int, constants: int) -> None:
-        self.gauge, self.n, self._stretches = gauge, n, gauge.lattice.tiling.stretches
-        (rows, row), groups = gauge.links.shape, -(-n * self._stretches // LANES)
+        self.gauge, self.n, self.stretches = gauge, n, gauge.lattice.tiling.stretches
+        (rows, row), groups = gauge.links.shape, -(-n * self.stretches // LANES)
         self.phi = aligned_zeros((rows, groups, row))
         self.constants = aligned_zeros((groups, 2, constants * 2 * LANES))
         self.halo = halo_for(gauge.lattice.grid, self.phi)
@@ -65,7 +67,7 @@ class BosonFields(Struct):
     def set_constants(self, table: NDArray[np.complex128]) -> None:
         """From [constant, parity, k]."""
         lanes = np.zeros((*table.shape[:2], len(self.constants) * LANES), complex)
-        lanes[..., : self.n * self._stretches] = np.repeat(table, self._stretches, axis=-1)
+        lanes[..., : self.n * self.stretches] = np.repeat(table, self.stretches, axis=-1)
         lanes = to_lanes(lanes.reshape(*table.shape[:2], -1, LANES)).swapaxes(0, 2)
         self.constants[...] = lanes.reshape(self.constants.shape)
 
@@ -85,9 +87,22 @@ class BosonFields(Struct):
 
     def _own_lanes(self) -> Field:
         """A view, [t, stretch, vector, group, field, spin, real or imaginary]."""
-        own, lanes = self.phi[1:-1], (LANES // self._stretches, self._stretches)
+        own, lanes = self.phi[1:-1], (LANES // self.stretches, self.stretches)
         stored = own.reshape(*own.shape[:2], self.gauge.width, 2, 2, *lanes)
         return stored.transpose(0, 6, 2, 1, 5, 3, 4)
+
+    @kernel
+    def set_field(self, k: int, field: Field) -> None:
+        """From a spinor that is laid out as the links. The ghosts are filled after the last one."""
+        group, first = divmod(k * self.stretches, LANES)
+        for t in range(1, len(field) - 1):
+            out, given = self.phi[t, group], field[t]
+            for start in range(first, len(given), LANES):
+                for i in range(start, start + self.stretches):
+                    out[np.uint32(i)] = given[np.uint32(i)]
+        self.is_saved = False
+        if k == self.n - 1:
+            self.halo.fill(self.phi)
 
     @kernel
     def save(self) -> None:

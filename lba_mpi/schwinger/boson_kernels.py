@@ -6,10 +6,12 @@ need (D − H)φ only less its spatial hops, or less its temporal ones. These *e
 they are needed.
 """
 
+from typing import Any
+
 from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.distributions import GAUSSIAN_BLOCK, fill_gaussians
 from lba_mpi.parallel.jit import inline, kernel
-from lba_mpi.parallel.random import Stream
+from lba_mpi.parallel.random import Stream, later_draw
 from lba_mpi.parallel.simd import (
     Vector,
     aligned_zeros,
@@ -25,7 +27,10 @@ from lba_mpi.schwinger.lattice import SPACE, TIME
 from lba_mpi.schwinger.link_sweep import LinkSweep
 from lba_mpi.schwinger.quarks import Quarks
 from lba_mpi.schwinger.sites import Site, first_site, inner_site, last_site, site
+from lba_mpi.schwinger.tiling import EVEN, ODD
 from lba_mpi.schwinger.wilson import Spinor, spin_difference, spin_sum
+
+HOPPED = 2
 
 
 @inline
@@ -46,6 +51,8 @@ class LocalBosons(BosonFields):
     temporal: Field  # the hops into one slice of one group from below and above
     spatial: Field  # [group, …]: the spatial hops into the lower component of the slice below
     noise: Field  # for all groups in a slice
+    whole: Field  # one field, laid out as the links
+    sources: Field  # three of the quarks' spinors
 
     def __init__(self, gauge: Gauge, quarks: Quarks, n: int, constants: int, scale: float) -> None:
         super().__init__(gauge, n, constants)
@@ -56,6 +63,27 @@ class LocalBosons(BosonFields):
         self.hops, self.temporal = gauge.space.zeros(), aligned_zeros((row,))
         self.spatial = aligned_zeros((groups, row // 2))
         self.noise = aligned_zeros((groups * row + -groups * row % GAUSSIAN_BLOCK,))
+        self.whole = gauge.space.zeros()
+        self.sources = aligned_zeros((3, *quarks.space.zeros().shape))
+
+    @kernel
+    def draw_source(self, stream: Stream, k: int) -> None:
+        """For an even-odd global heatbath: `sources` get Gaussian χ_e and χ_o, and then Hχ_e."""
+        quarks, sources = self.quarks, self.sources
+        for parity in range(2):
+            quarks.draw_spinor(sources[parity], later_draw(stream, 2 * k + parity))
+        quarks.q.hop(sources[HOPPED], sources[EVEN], ODD)
+
+    @kernel
+    def set_halves(self, k: int, odd: Field, a: complex, b: float) -> None:
+        """Field k gets φ_o = `odd`, and φ_e = a (Hφ_o + bχ_e)."""
+        quarks: Any = self.quarks
+        even, hopped = self.sources[EVEN], self.sources[HOPPED]
+        quarks.q.hop(hopped, odd, EVEN)
+        quarks.space.combine(even, 1.0, hopped, b, even)
+        quarks.space.combine(even, a, even, 0.0, even)
+        quarks.interleave(self.whole, even, odd)
+        self.set_field(k, self.whole)
 
     @kernel
     def sweep(self, heatbath: Stream | None = None, backwards: bool = False) -> None:

@@ -12,15 +12,14 @@ from numpy.typing import NDArray
 
 from lba_mpi.numerics.shifted import ShiftedSolver
 from lba_mpi.numerics.space import Field
-from lba_mpi.parallel.distributions import gaussians
 from lba_mpi.parallel.jit import inline
 from lba_mpi.parallel.random import Generator
 from lba_mpi.parallel.simd import Vector, fma, load, times_i, zero
-from lba_mpi.schwinger.boson_kernels import LocalBosons
+from lba_mpi.schwinger.boson_kernels import HOPPED, LocalBosons
 from lba_mpi.schwinger.gauge import Gauge
-from lba_mpi.schwinger.quarks import Complex, Quarks, times_gamma5
-from lba_mpi.schwinger.tiling import EVEN, ODD
-from lba_mpi.schwinger.wilson import Spinor
+from lba_mpi.schwinger.quarks import Complex, Quarks
+from lba_mpi.schwinger.tiling import ODD
+from lba_mpi.schwinger.wilson import Spinor, add_gamma5
 
 # For each parity: r and g, then K⁻¹, 2K⁻¹ and K^(−½) as a + b γ⁵, stored as a + ib.
 MASS, COUPLING, INVERSE, TWICE_INVERSE, INVERSE_ROOT, CONSTANTS = range(6)
@@ -86,22 +85,17 @@ class Bosons(LocalBosons):
 
         With the even-odd operator, (Q̂ − r) φ_o = χ_o + γ⁵Hχ_e and φ_e = Hφ_o + χ_e / ĉ₀.
         """
-        quarks, lattice, tiling = self.quarks, self.gauge.lattice, self.quarks.tiling
-        q, hopped, q_ops = quarks.operator(self.gauge), quarks.space.zeros(), 0
-        fields = np.zeros((lattice.slices, lattice.L, self.n, 2), complex)
-        for k, r in enumerate(self.masses):
-            stream = generator.stream("global bosons", update, k)
-            chi = gaussians(stream, lattice.times, 2 * lattice.L).reshape(-1, lattice.L, 2)
+        quarks, stream = self.quarks, generator.stream("global bosons", update)
+        q, source, q_ops = quarks.operator(self.gauge), self.sources[ODD], 0
+        for k, r in enumerate(self.masses.tolist()):
             if quarks.even_odd:
-                even = tiling.complement.pack(chi)
-                q.hop(hopped, even, ODD)
-                chi = chi + times_gamma5(tiling.unpack(hopped[1:-1]))
-                fields[:, :, k] = tiling.complement.unpack(even[1:-1] / quarks.c0)
-                q_ops += 1  # this hop, and the one back
-            q_ops += solver.solve(q, complex(r), tiling.pack(chi))
-            fields[:, :, k] += tiling.unpack(solver.x[1:-1])
-            if quarks.even_odd:
-                q.hop(hopped, solver.x, EVEN)
-                fields[:, :, k] += tiling.complement.unpack(hopped[1:-1])
-        self.assign(fields)
+                self.draw_source(stream, k)
+                add_gamma5(source, self.sources[HOPPED])
+                q_ops += solver.solve(q, r, source) + 1  # a hop there, and one back
+                self.set_halves(k, solver.x, 1 + 0j, 1 / quarks.c0)
+            else:
+                quarks.draw_spinor(source, stream._replace(draw=k))
+                q_ops += solver.solve(q, r, source)
+                quarks.spread(self.whole, solver.x)
+                self.set_field(k, self.whole)
         return q_ops

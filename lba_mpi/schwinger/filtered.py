@@ -14,10 +14,10 @@ from lba_mpi.numerics.space import Field
 from lba_mpi.parallel.jit import inline
 from lba_mpi.parallel.random import Stream
 from lba_mpi.parallel.simd import Vector, conj, fma, load
-from lba_mpi.schwinger.boson_kernels import LocalBosons
+from lba_mpi.schwinger.boson_kernels import HOPPED, LocalBosons
 from lba_mpi.schwinger.gauge import Gauge
 from lba_mpi.schwinger.quarks import Complex, EvenOddQuarks
-from lba_mpi.schwinger.tiling import EVEN, ODD
+from lba_mpi.schwinger.tiling import ODD
 from lba_mpi.schwinger.wilson import Spinor
 
 # r, then K⁻¹ + iK^(−½), and 2K⁻¹.
@@ -64,17 +64,9 @@ class FilteredBosons(LocalBosons):
         self, solve: Callable[[complex, Field], Field], streams: Callable[[int], Stream]
     ) -> None:
         """φ = (r − H)⁻¹χ for Gaussian χ: (r² − K) φ_o = rχ_o + Hχ_e, and rφ_e = χ_e + Hφ_o."""
-        quarks, space, lattice = self.quarks, self.quarks.space, self.gauge.lattice
-        q, (even, odd, work) = quarks.operator(self.gauge), (space.zeros() for _ in range(3))
-        fields = np.empty((self.n, lattice.slices, lattice.L, 2), complex)
+        self.quarks.operator(self.gauge)
+        stream, source, hopped = streams(0), self.sources[ODD], self.sources[HOPPED]
         for k, r in enumerate(self.masses.tolist()):
-            quarks.draw_spinor(even, streams(2 * k))
-            quarks.draw_spinor(odd, streams(2 * k + 1))
-            q.hop(work, even, ODD)
-            space.combine(odd, r, odd, 1.0, work)
-            q.hop(work, solved := solve(r * r, odd), EVEN)
-            space.combine(even, 1.0, work, 1.0, even)
-            space.combine(even, 1 / r, even, 0.0, even)
-            quarks.tiling.unpack(solved[1:-1], fields[k])
-            quarks.tiling.complement.unpack(even[1:-1], fields[k])
-        self.assign(fields.transpose(1, 2, 0, 3))
+            self.draw_source(stream, k)
+            self.quarks.space.combine(source, r, source, 1.0, hopped)
+            self.set_halves(k, solve(r * r, source), 1 / r, 1.0)

@@ -11,19 +11,17 @@ from lba_mpi.errors import SimulationError
 from lba_mpi.numerics.mixed import MixedConjugateGradient
 from lba_mpi.numerics.space import Field, Square
 from lba_mpi.parallel.jit import kernel
-from lba_mpi.parallel.simd import aligned_zeros, load, store, vectors_in
+from lba_mpi.parallel.simd import aligned_zeros
 from lba_mpi.parallel.structs import Struct
 from lba_mpi.parallel.sums import share_lines
 from lba_mpi.schwinger.determinant import MOST_GROWTH, MOST_KAPPA, Determinant
 from lba_mpi.schwinger.gauge import Gauge
 from lba_mpi.schwinger.quarks import GAMMA0, GAMMA1, Complex, EvenOddQuarks
 from lba_mpi.schwinger.tiling import EVEN, ODD, Pairs, Tiling
-from lba_mpi.schwinger.wilson import times_gamma5
+from lba_mpi.schwinger.wilson import add_gamma5
 
 MOST_PHASE_ERROR = 1e-7
 """det M is real, so its computed phase shows what rounding has done."""
-MOST_DRIFT = 1e-11
-"""Of a link's modulus, which the transfer matrices take to be 1."""
 
 
 class Inverter(Struct):
@@ -48,12 +46,9 @@ class Inverter(Struct):
         for parity in range(2):
             self.tilings[parity].take(self.halves[parity, 1:-1], b)
         q.hop(work, even, ODD)
-        for i in range(0, vectors_in(odd), 2):
-            b0, b1 = times_gamma5(
-                (load(odd, i) + load(work, i), load(odd, i + 1) + load(work, i + 1))
-            )
-            store(odd, i, b0)
-            store(odd, i + 1, b1)
+        q.space.combine(work, 1.0, odd, 1.0, work)
+        q.space.clear(odd)
+        add_gamma5(odd, work)
         single = self.quarks.in_single(q)
         self.cg.run(
             Square(q.space, q, 0.0), Square(single.space, single, 0.0), odd, odd, False, 0.0
@@ -120,8 +115,7 @@ class Matrix:
         """By transfer matrices; where they fail, every rank factorises the whole of M."""
         quarks, found = self.shop.quarks, complex(math.nan)
         grid, kappa, hops = quarks.lattice.grid, quarks.kappa, quarks.hops(self.links)
-        drift = max(grid.comm.allgather(abs(abs(hops) - (2 * kappa, kappa)).max()))
-        if 0 < kappa <= MOST_KAPPA and drift <= MOST_DRIFT * kappa:
+        if 0 < kappa <= MOST_KAPPA:
             found = self.shop.determinant.with_phase(hops)
         if not cmath.isfinite(found) or abs(math.sin(found.imag)) > MOST_PHASE_ERROR:
             found = _by_factorising(share_lines(grid, hops))

@@ -27,10 +27,6 @@ GAMMA5 = 1j * GAMMA0 @ GAMMA1
 Complex = NDArray[np.complex128]
 
 
-def times_gamma5(psi: Pairs) -> Pairs:
-    return psi[..., ::-1] * np.array([1j, -1j])
-
-
 class Quarks(Struct):
     """With Q = c₀γ⁵(1 − H), on whole spinors."""
 
@@ -184,10 +180,14 @@ class EvenOddQuarks(Quarks):
     @kernel
     def spread(self, out: Field, odd: Field) -> None:
         """The even sites get Hψ by the last `operator`, so that (1 − H)ψ = 0 there."""
-        q, even = self.q, self.q.work[0]
-        q.hop(even, odd, EVEN)
+        self.q.hop(self.q.work[0], odd, EVEN)
+        self.interleave(out, self.q.work[0], odd)
+
+    @kernel
+    def interleave(self, out: Field, even: Field, odd: Field) -> None:
+        """Two halves as one spinor, laid out as the links."""
         for t in range(1, len(out) - 1):
-            pair = (odd[t], even[t]) if (q.first + t - 1) & 1 else (even[t], odd[t])
+            pair = (odd[t], even[t]) if (self.q.first + t - 1) & 1 else (even[t], odd[t])
             for j in range(vectors_in(odd[t]) // 2):
                 for i in range(4):
                     store(out[t], 4 * j + i, load(pair[i // 2], 2 * j + i % 2))

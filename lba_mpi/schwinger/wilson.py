@@ -47,6 +47,15 @@ def times_gamma5(m: Spinor) -> Spinor:
     return times_i(m[1]), -times_i(m[0])
 
 
+@kernel
+def add_gamma5(out: Field, psi: Field) -> None:
+    """out += γ⁵ψ."""
+    for i in range(0, vectors_in(out), 2):
+        upper, lower = times_gamma5((load(psi, i), load(psi, i + 1)))
+        store(out, i, load(out, i) + upper)
+        store(out, i + 1, load(out, i + 1) + lower)
+
+
 @inline
 def mixed(q: Spinor, mix: Mix, i: int) -> Spinor:
     """With vector site i of the others."""

@@ -39,7 +39,7 @@ def test_one_flavour_beyond_kappa_c_needs_its_sign(more):
 
 @pytest.mark.parametrize(("flavours", "algorithm"), [(3, LBA), (4, HMC)])
 def test_more_flavours_are_not_two(flavours, algorithm):
-    history = History(chain_for(algorithm | {"winding": True}, flavours=flavours, updates=2000))
+    history = History(chain_for(algorithm | {"winding": True}, flavours=flavours, updates=4000))
     assert worst_pull(history, REFERENCE[flavours, 0.26], 1.0) < 4
     assert worst_pull(history, [(0.50914, 0), (0.4513, 0)], 1.0) > 4
 
@@ -71,7 +71,7 @@ def test_the_noisy_winding_ratio_follows_the_flavours():
 
 def test_a_determinant_out_of_reach_rejects_the_winding_step_and_the_run_goes_on(monkeypatch):
     chain = chain_for(LBA | {"winding": True}, flavours=1, kappa=0.36)
-    monkeypatch.setattr("lba_mpi.schwinger.determinant.MOST_GAIN", 0)
+    monkeypatch.setattr("lba_mpi.schwinger.scattering.MOST_GAIN", 0)
     Records().add(0, record := chain.update(0))
     assert record["winding_accepted"] == 0
 

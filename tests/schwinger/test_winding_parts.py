@@ -48,6 +48,24 @@ def test_the_determinant_is_the_dense_one_on_any_grid(comm, L, T, kappa, spread,
     assert found == log_determinant(Model(links, **keys))
 
 
+@on_any_ranks
+def test_every_number_of_blocks_gives_the_same_bits_on_any_grid(comm):
+    for T in range(4, 72, 4):
+        links = dense.random_links(4, T, T)
+        found = log_determinant(Model(links, comm, kappa=0.01))  # two slices to a block
+        exact = np.linalg.slogdet(dense.wilson_matrix(links, 0.01)).logabsdet
+        assert found == pytest.approx(exact, abs=1e-9)
+        assert found == log_determinant(Model(links, kappa=0.01))
+
+
+@on_any_ranks
+@pytest.mark.parametrize("mu", [0, 1])
+def test_a_link_off_the_circle_gives_no_determinant_rather_than_a_wrong_one(comm, mu):
+    links = dense.fixed_field()
+    links[-1, 2, mu] *= 1 + 1e-7
+    assert np.isnan(log_determinant(Model(links, comm)))
+
+
 def test_the_determinant_is_stable_on_a_long_lattice():
     """A gauge copy of the free field, where the plain transfer matrix would reach 10⁴⁰⁰."""
     L, T, kappa = 8, 840, 0.249
@@ -86,14 +104,18 @@ def test_the_added_field_has_either_sign_and_uniform_polyakov_loops():
 
 @on_any_ranks
 @pytest.mark.parametrize("kind", [Quarks, EvenOddQuarks])
-def test_the_global_heatbath_turns_the_action_into_that_of_its_noise(comm, kind):
-    model, generator = Model(dense.fixed_field(), comm), Generator(3)
+@pytest.mark.parametrize("L", [4, 6, 8, 16])
+def test_the_global_heatbath_turns_the_action_into_that_of_its_noise(comm, kind, L):
+    links = dense.random_links(L, 8, spread=1.0)
+    model, generator = Model(links, comm), Generator(3)
     quarks = kind(model.lattice, 0.24, 1.02, True)
     bosons = Bosons(model.gauge, quarks, roots := Polynomial(6, 0.01).roots)
     bosons.redraw(ShiftedSolver(quarks.space, 1e-11, 1000), generator, 5)
 
-    matrices = dense.boson_matrices(dense.fixed_field(), 0.24, roots, kind is EvenOddQuarks)
-    noise = [gaussians(generator.stream("global bosons", 5, k), range(8), 8) for k in range(6)]
+    matrices = dense.boson_matrices(links, 0.24, roots, kind is EvenOddQuarks)
+    draws, count = (12, L) if kind is EvenOddQuarks else (6, 2 * L)  # there, one for each half
+    streams = [generator.stream("global bosons", 5, k) for k in range(draws)]
+    noise = [gaussians(stream, range(8), count) for stream in streams]
     action = dense.boson_action(matrices, model.whole(bosons.own))
     assert action == pytest.approx(np.linalg.norm(noise) ** 2, rel=1e-9)
 
