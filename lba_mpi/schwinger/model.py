@@ -54,7 +54,11 @@ class Schwinger:
         return LinkSweep(self.gauge)
 
     def global_heatbath(self, generator: Generator, update: int) -> int:
-        return flux.global_heatbath(self.gauge, generator, update)
+        return self._flux.global_heatbath(generator, update)
+
+    @cached_property
+    def _flux(self) -> flux.Flux:
+        return flux.Flux(self.gauge)
 
     def momenta(self) -> Momenta:
         return Momenta(self.gauge, self.quarks)

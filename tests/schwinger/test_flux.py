@@ -45,8 +45,9 @@ def test_a_hot_start_is_uniform():
 
 def test_the_closing_plaquette_of_the_global_heatbath_is_like_the_others():
     model, angles = Model(dense.random_links(4, 4), beta=3.0), []
+    heatbath = flux.Flux(model.gauge).global_heatbath
     for update in range(1500):
-        flux.global_heatbath(model.gauge, Generator(4), update)
+        heatbath(Generator(4), update)
         angles.append(np.angle(dense.plaquettes(model.links)).ravel())
     first, *_, last = np.transpose(angles)
     assert stats.ks_2samp(first, last).pvalue > 1e-4
