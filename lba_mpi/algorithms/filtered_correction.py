@@ -33,17 +33,46 @@ FIRST_ACCURACY = 0.015
 """Of each series at first, in units of the exponent. Few decisions are so close as to need more."""
 
 
-class FilteredCorrection(Struct):
+Verdict = tuple[float, int, int] | None
+"""Whether to accept, the iterations and the Q operations; None if the solver needs more room."""
+
+
+class _EarlyTest(Struct):
+    """Of |a⁻¹bχ|, where ‖a⁻¹ − 1‖ ≤ `spread`."""
+
     quarks: Quarks
     generator: Generator
     solver: ConjugateResiduals
     chi: Field
+    a: Series
+    b: Series
+    spread: float
+    limit: float  # the largest that is accepted
 
+    @kernel
+    def begin(self, update: int, basis: Field) -> Verdict:
+        self.quarks.draw_spinor(self.chi, self.generator.stream_for(NOISE, update, 0))
+        needed = log_uniform(self.generator, METROPOLIS, update)
+        self.limit = math.sqrt(self.a.space.dot(self.chi, self.chi) - needed)
+        # A low threshold lies far from most exponents.
+        accuracy = FIRST_ACCURACY * max(-needed, 1.0) / (self.limit * (1 + self.spread))
+        self.solver.start(self.a, self.b, self.chi, accuracy)
+        return self.go_on(basis)
+
+    @kernel
+    def go_on(self, basis: Field) -> Verdict:
+        solver = self.solver
+        if not solver.advance(self.a, self.b, self.chi, basis, self.limit, self.spread):
+            return None
+        return 1.0 if solver.size <= self.limit else 0.0, solver.iterations, solver.q_ops
+
+
+class FilteredCorrection:
     def __init__(self, model: WithFilter, settings: FilteredLba, generator: Generator) -> None:
         self.model, self.settings, self.generator = model, settings, generator
         self.space, self.decides = model.quarks.space, settings.scheme.decides
         self.solver = ConjugateResiduals(self.space, settings.tolerance, settings.max_iterations)
-        self.quarks, self.chi = model.quarks, self.space.zeros()
+        self._tested: tuple[Any, ...] = ()  # what `_test` was made for
         self.polynomial = Filtered.unfitted(settings.n, model.radius)  # the algorithm sets it
         self._is_adapted = settings.correction == "accept1-adapted"
         self._centre = centre_for(model.radius)
@@ -64,21 +93,15 @@ class FilteredCorrection(Struct):
         return twin
 
     def decide_early(self, old: Dirac, new: Dirac, update: int) -> Record:
-        a, b, solver, spread = self.a(new), self.a(old), self.solver, self.polynomial.spread
-        limit = self.begin(a, b, spread, update)
-        solver.go_on(a, b, self.chi, limit, spread)
-        return {"accepted": float(solver.size <= limit)} | self.cost()
-
-    @kernel
-    def begin(self, a: Series, b: Series, spread: float, update: int) -> float:
-        """Draw χ and start the solver. Returns the largest |a⁻¹bχ| that the test accepts."""
-        self.quarks.draw_spinor(self.chi, self.generator.stream_for(NOISE, update, 0))
-        needed = log_uniform(self.generator, METROPOLIS, update)
-        limit = math.sqrt(a.space.dot(self.chi, self.chi) - needed)
-        # A low threshold lies far from most exponents.
-        accuracy = FIRST_ACCURACY * max(-needed, 1.0) / (limit * (1 + spread))
-        self.solver.start(a, b, self.chi, accuracy)
-        return limit
+        if self._tested != (self.polynomial, old, new):
+            self._tested = self.polynomial, old, new
+            parts = self.model.quarks, self.generator, self.solver, self.space.zeros()
+            self._test = _EarlyTest(*parts, self.a(new), self.a(old), self.polynomial.spread, 0.0)
+        test, solver = self._test, self.solver
+        verdict = test.begin(update, solver.basis)
+        while verdict is None:
+            verdict = test.go_on(solver.lengthened())
+        return {"accepted": verdict[0], "iterations": verdict[1], "q_ops": verdict[2]}
 
     def cost(self) -> Record:
         """Of the last solve."""

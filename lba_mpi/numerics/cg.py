@@ -1,7 +1,6 @@
 """The conjugate gradient method for a positive operator A. Every call is collective."""
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from lba_mpi.errors import SimulationError
@@ -45,15 +44,6 @@ class ConjugateGradient(Struct):
         self.start(a, b, b if guess is None else guess, guess is not None, 0.0)
         self.advance(a, self.max_iterations)
         return self.progress
-
-    def steps(self, a: Hermitean, b: Field, norm: float = 0.0) -> Iterator[Progress]:
-        """Solve, and report at the start and after every iteration."""
-        self.start(a, b, b, False, norm)
-        is_solved = self.advance(a, 0)
-        yield self.progress
-        while not is_solved:
-            is_solved = self.advance(a, 1)
-            yield self.progress
 
     @kernel
     def start(self, a: Hermitean, b: Field, guess: Field, guessed: bool, norm: float) -> None:

@@ -50,11 +50,15 @@ class ConjugateResiduals(Struct):
     def __init__(self, space: Space, tolerance: float, max_iterations: int) -> None:
         self.space, self.tolerance, self.max_iterations = space, tolerance, max_iterations
         self.x, self.r, self.work = (space.zeros() for _ in range(3))
-        self._basis, self.errors = aligned_zeros((0, 2, *self.x.shape)), np.zeros(LONGEST_CYCLE)
+        self.basis, self.errors = aligned_zeros((0, 2, *self.x.shape)), np.zeros(LONGEST_CYCLE)
 
     def solve(self, a: Series, b: Series, v: Field) -> None:
         self.start(a, b, v, 0.0)
-        self.go_on(a, b, v, 0.0, math.inf)
+        self.finish(a, b, v)
+
+    def finish(self, a: Series, b: Series, v: Field) -> None:
+        while not self.advance(a, b, v, self.basis, 0.0, math.inf):
+            self.lengthened()
 
     @kernel
     def start(self, a: Series, b: Series, v: Field, accuracy: float) -> None:
@@ -67,19 +71,19 @@ class ConjugateResiduals(Struct):
         self.space.copy(self.x, v)
         self.take_residual(a, b, v)
 
-    def go_on(self, a: Series, b: Series, v: Field, limit: float, spread: float) -> None:
-        """To the tolerance, or until `size` is sure to lie on the same side of `limit` as |A⁻¹Bv|.
-
-        If ‖A⁻¹ − 1‖ ≤ spread = s, then x + r misses the solution by at most s|r| + (1 + s) slack.
-        """
-        while not self.advance(a, b, v, self._basis, limit, spread):
-            self._basis = aligned_zeros((self.length, 2, *self.x.shape))
+    def lengthened(self) -> Field:
+        self.basis = aligned_zeros((self.length, 2, *self.x.shape))
+        return self.basis
 
     @kernel
     def advance(
         self, a: Series, b: Series, v: Field, basis: Field, limit: float, spread: float
     ) -> bool:
-        """Returns False if the basis is too short."""
+        """To the tolerance, or until `size` is sure to lie on the same side of `limit` as |A⁻¹Bv|.
+
+        If ‖A⁻¹ − 1‖ ≤ spread = s, then x + r misses the solution by at most s|r| + (1 + s) slack.
+        Returns False if the `basis` must be `lengthened` first.
+        """
         while True:
             if not math.isfinite(self.residual + self.slack):
                 raise SimulationError("the solver met a number that is not finite")

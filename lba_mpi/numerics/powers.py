@@ -84,7 +84,7 @@ class PowerPolynomial(Polynomial):
 
     def log_one_minus_rest(self, s: Array) -> Array:
         """From the roots, so that it is exactly what the boson fields leave to correct."""
-        factors = np.log(np.abs(s[:, None] - self.roots[: self.n // 2])).sum(axis=1)
+        factors = np.log(np.abs(self.roots[: self.n // 2, None] - s)).sum(axis=0)
         return self.flavours / 2 * np.log(np.maximum(s, 1e-30)) + self.log_norm + 2 * factors
 
     def log_correction(self, eigenvalues: ArrayLike) -> float:

@@ -130,7 +130,7 @@ def test_the_exponent_and_its_bounds_hold_against_dense_matrices(n, kappa):
     eta, rounding = matrices[0] @ on_odd_sites(chain, chi), 1e-4 if n > 20 else 1e-11
     for solver.tolerance in np.logspace(0, -9, 19):  # each stops the same solve a little later
         solver.start(series[1], series[0], chi, 0.01)
-        solver.go_on(series[1], series[0], chi, 0.0, np.inf)
+        solver.finish(series[1], series[0], chi)
         residual = eta - matrices[1] @ on_odd_sites(chain, solver.x)
         assert np.linalg.norm(residual - on_odd_sites(chain, solver.r)) <= solver.slack + rounding
     x = np.linalg.solve(matrices[1], eta)

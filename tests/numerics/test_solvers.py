@@ -23,7 +23,11 @@ FREE = np.ones((8, 8, 2), complex)
 def test_cg_solves_and_its_form_rises_to_the_true_one(comm):
     model, exact = Model(LINKS, comm), np.linalg.solve(Q @ Q, B)
     solver = ConjugateGradient(model.space, 1e-12, 1000)
-    forms = [step.form for step in solver.steps(square(model.q), model.spinor(B))]
+    solver.start(a := square(model.q), b := model.spinor(B), b, False, 0.0)
+    forms = [solver.form]
+    while not solver.advance(a, 0):
+        solver.advance(a, 1)
+        forms.append(solver.form)
     assert_allclose(model.vector(solver.x), exact, rtol=1e-9)
     assert np.all(np.diff(forms) >= 0)
     assert forms[-1] == pytest.approx((B.conj() @ exact).real, rel=1e-12)
