@@ -6,9 +6,10 @@ from functools import cache
 import pytest
 import yaml
 
-from lba_mpi import read_run
+from lba_mpi import make_job, read_run, run_scan
 from lba_mpi.analysis.output.report import render
 from lba_mpi.job import expand
+from lba_mpi.job.scan import without_scan
 from tests.shortening import shortened
 from tools.reproduce import costs, plan, report, stages
 from tools.reproduce.comparisons import PUBLISHED, Comparison, Group, published_groups
@@ -56,6 +57,15 @@ def test_every_published_value_has_its_point_in_a_job(tmp_path):
     direct = [g["title"] for g in yaml.safe_load(PUBLISHED.read_bytes()) if g["from"] in plan.JOBS]
     for group in published_groups(Planned(tmp_path), derived):
         assert all(one.ours for one in group.comparisons) == (group.title in direct), group.title
+
+
+def test_the_report_names_a_run_that_is_not_exact(tmp_path):
+    heavy = shortened(plan.thesis_job("spectrum-8x20", 1), 300)
+    points = [{"kappa": 0.2, "c_M": c_M} for c_M in (0.8, 1.02)]
+    run_scan(make_job(without_scan(heavy) | {"points": points}), tmp_path / "spectrum-8x20")
+    (gap,) = (text for text in report.gaps(Results(tmp_path)) if "spectrum-8x20" in text)
+    assert "'c_M': 0.8" in gap
+    assert "spectrum above 1" in gap
 
 
 @pytest.mark.timeout(900)  # it may be the first to compile both models

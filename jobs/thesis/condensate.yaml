@@ -8,4 +8,5 @@ scan:
   kappa: [0.20, 0.23, 0.25, 0.27]
 points:
   - {algorithm: {name: lba, trajectory: random-direction, n: 28, epsilon: 0.005}, updates: 10000}
-  - {algorithm: {name: hmc, even_odd: true, integrator: omelyan, steps: 5}, updates: 4000}
+  - algorithm: {name: hmc, even_odd: true, integrator: omelyan, steps: 12, hasenbusch: 0.1}
+    updates: 4000

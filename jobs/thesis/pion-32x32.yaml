@@ -17,5 +17,5 @@ replicas: 2
 measure:
   - plaquette
   - charge
-  - spectrum: {every: 50, tolerance: 1.0e-2}
+  - spectrum: {every: 50, tolerance: 1.0e-3}
   - pion: {every: 2, source: slice, tolerance: 1.0e-6}

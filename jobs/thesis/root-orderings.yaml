@@ -9,13 +9,13 @@ c_M: 0.735
 boundary: sf
 algorithm:
   name: hmc
-  integrator: omelyan
-  steps: 7
+  integrator: force-gradient
+  steps: 4
   gauge_steps: 1
-  hasenbusch: 0.085
+  hasenbusch: 0.2
   force_tolerance: 1.0e-4
   force_precision: single
-thermalization: 100
+thermalization: 200
 updates: 400
 measure:
   - plaquette

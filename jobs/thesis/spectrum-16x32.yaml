@@ -15,5 +15,10 @@ algorithm:
 thermalization: 200
 updates: 10000
 measure: [plaquette, charge, {mesons: {every: 4, source: slice, tolerance: 1.0e-6}}]
-scan:
-  kappa: [0.20, 0.21, 0.22, 0.23, 0.24, 0.25]
+points:  # heavier quarks need a larger c_M to keep the spectrum below 1
+  - {kappa: 0.20, c_M: 0.84}
+  - {kappa: 0.21, c_M: 0.84}
+  - {kappa: 0.22}
+  - {kappa: 0.23}
+  - {kappa: 0.24}
+  - {kappa: 0.25}

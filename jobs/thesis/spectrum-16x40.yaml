@@ -15,17 +15,17 @@ algorithm:
 thermalization: 200
 updates: 10000
 measure: [plaquette, charge, {mesons: {every: 4, source: slice, tolerance: 1.0e-6}}]
-points:
-  - {beta: 4.0, kappa: 0.22}
+points:  # heavier quarks need a larger c_M to keep the spectrum below 1
+  - {beta: 4.0, kappa: 0.22, c_M: 0.83}
   - {beta: 4.0, kappa: 0.23}
   - {beta: 4.0, kappa: 0.24}
   - {beta: 4.0, kappa: 0.25}
-  - {beta: 5.0, kappa: 0.22}
+  - {beta: 5.0, kappa: 0.22, c_M: 0.83}
   - {beta: 5.0, kappa: 0.23}
   - {beta: 5.0, kappa: 0.24}
   - {beta: 5.0, kappa: 0.245, updates: 40000}
   - {beta: 5.0, kappa: 0.25}
-  - {beta: 6.0, kappa: 0.22}
+  - {beta: 6.0, kappa: 0.22, c_M: 0.83}
   - {beta: 6.0, kappa: 0.23}
   - {beta: 6.0, kappa: 0.24}
   - {beta: 6.0, kappa: 0.25}

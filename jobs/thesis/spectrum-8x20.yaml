@@ -13,11 +13,11 @@ algorithm:
 thermalization: 300
 updates: 20000
 measure: [plaquette, charge, {mesons: {every: 4, source: slice, tolerance: 1.0e-6}}]
-points:
-  - {kappa: 0.20}
-  - {kappa: 0.21}
-  - {kappa: 0.22}
-  - {kappa: 0.23}
+points:  # heavier quarks need a larger c_M to keep the spectrum below 1
+  - {kappa: 0.20, c_M: 0.86}
+  - {kappa: 0.21, c_M: 0.86}
+  - {kappa: 0.22, c_M: 0.84}
+  - {kappa: 0.23, c_M: 0.82}
   - {kappa: 0.24, updates: 100000}
   - {kappa: 0.25}
   - {kappa: 0.26}

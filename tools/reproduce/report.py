@@ -36,7 +36,7 @@ def write_report(results: Results) -> Path:
     report = Report(TITLE)
     report.sections = [
         Section(
-            "Comparison", CREDIT, [comparison, *map(detailed_table, groups)], [], [*_gaps(results)]
+            "Comparison", CREDIT, [comparison, *map(detailed_table, groups)], [], [*gaps(results)]
         ),
         Section("Consistency", "", [], render(consistency.plots(results))),
         Section("Spectra", "", [], render(spectra.plots(results))),
@@ -54,12 +54,15 @@ def write_report(results: Results) -> Path:
     return results.folder / "report.html"
 
 
-def _gaps(results: Results) -> Iterator[str]:
+def gaps(results: Results) -> Iterator[str]:
     for job in JOBS:
         if missing := results.summary(job, "missing"):
             yield f"{job}: {len(missing)} run(s) are unfinished or have failed"
         elif not results.points(job):
             yield f"{job} has not been run"
+        for point in results.points(job):
+            if not point.entry["exact"]:
+                yield f"{job}: {point.entry['scanned']} is not exact: {', '.join(point.warnings)}"
 
 
 def _markdown(table: Table) -> str:
