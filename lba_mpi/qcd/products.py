@@ -62,9 +62,14 @@ def _place(fields: tuple[Field, ...], factor: Table, around: Table, shifts: Tabl
 
 
 @inline
+def _matrix_at(factor: Place, site: int) -> int:
+    return factor.first + factor.stride * item(factor.shifts, 3 * site)
+
+
+@inline
 def _matrix(factor: Place, site: int, spare: Field) -> tuple[Field, int]:
     """Where the factor is for this site. One from across an edge is rolled into `spare`."""
-    at = factor.first + factor.stride * item(factor.shifts, 3 * site)
+    at = _matrix_at(factor, site)
     across_y, across_z = item(factor.shifts, 3 * site + 1), item(factor.shifts, 3 * site + 2)
     if not (across_y | across_z):
         return factor.row, at
@@ -120,6 +125,8 @@ def multiply(
     """out = scale × the sums, or if it `adds`, +=."""
     fields, sites = (links, insertions, out, p.brackets), p.sites[parity]
     table, rows, around, shifts = p.table, p.rows, p.around, p.shifts
+    # A short list of products must ask for the links so many times as fast.
+    share = -(-vectors_in(links[0]) // (2 * len(table) * sites.shape[1]))
     for i, row in enumerate(rows):
         # What the next row will be the first to read is asked for bit by bit.
         then = rows[min(i + 1, len(rows) - 1)]
@@ -139,10 +146,14 @@ def multiply(
             )
             for k, site in enumerate(sites[i]):
                 at = 2 * (j * sites.shape[1] + k)
-                if at < vectors_in(coming[0]):
-                    prefetch(coming[0], at, 2)
+                for pair in range(share * at, min(share * (at + 2), vectors_in(coming[0])), 2):
+                    prefetch(coming[0], pair, 2)
                 if at < vectors_in(coming[1]):
                     prefetch(coming[1], at, 2)
                 if at < vectors_in(coming[2]):
                     prefetch(coming[2], at, 2)
+                # A factor is only a part of each site's data, which the hardware does not foresee.
+                next_site = sites[i, min(k + 1, sites.shape[1] - 1)]
+                for factor in operands[1:]:
+                    prefetch(factor.row, _matrix_at(factor, next_site), 9)
                 _on_site(operands, weight, overwrite, site, p.spare)
